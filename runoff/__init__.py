@@ -1,0 +1,59 @@
+"""Bayesian loss reserving, capital and pricing for property and casualty insurance.
+
+Names are imported on first use, so that `import runoff` and `runoff --help` are instant.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from runoff.errors import ConvergenceWarning, DataWarning, InputError, RunoffWarning
+
+if TYPE_CHECKING:
+    from runoff import calculators, diagnostics, models
+    from runoff.calculators import ranges
+    from runoff.data import Triangle, read_triangle, sample_triangle
+    from runoff.inference import Fit, fit, load
+    from runoff.models import Estimate
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ConvergenceWarning",
+    "DataWarning",
+    "Estimate",
+    "Fit",
+    "InputError",
+    "RunoffWarning",
+    "Triangle",
+    "calculators",
+    "diagnostics",
+    "fit",
+    "load",
+    "models",
+    "ranges",
+    "read_triangle",
+    "sample_triangle",
+]
+
+_HOMES = {
+    "Estimate": "models",
+    "Fit": "inference",
+    "Triangle": "data",
+    "fit": "inference",
+    "load": "inference",
+    "ranges": "calculators",
+    "read_triangle": "data",
+    "sample_triangle": "data",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"runoff.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"runoff.{name}")
+    raise AttributeError(f"module 'runoff' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

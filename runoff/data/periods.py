@@ -1,0 +1,60 @@
+"""Calendar arithmetic in whole months, and the names of periods."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from runoff.errors import InputError
+
+GRAINS = {"year": 12, "half": 6, "quarter": 3, "month": 1}
+"""The length in months of each kind of origin or development period."""
+
+DateLike = str | int | date | np.datetime64
+
+
+def month_number(dates: ArrayLike | DateLike) -> NDArray[np.int64]:
+    """The month that holds each date, counted from January 1970."""
+    return np.asarray(dates, dtype="datetime64[s]").astype("datetime64[M]").astype(np.int64)
+
+
+def month_start(months: ArrayLike) -> pd.DatetimeIndex:
+    """The first day of each numbered month."""
+    return pd.DatetimeIndex(np.atleast_1d(months).astype("datetime64[M]").astype("datetime64[ns]"))
+
+
+def month_end(months: ArrayLike) -> pd.DatetimeIndex:
+    """The last day of each numbered month."""
+    return month_start(np.asarray(months) + 1) - pd.Timedelta(days=1)
+
+
+def last_month_ended(when: DateLike) -> int:
+    """The number of the last month that is over at the close of `when`.
+
+    A bare year, month or quarter (2023, "2023-06", "2023Q2") stands for its last day.
+    """
+    try:
+        if isinstance(when, str | int | np.integer):
+            if not str(when)[:4].isdigit():  # 01/02/2023 has two readings
+                raise ValueError(when)
+            day = pd.Period(str(when)).end_time.normalize()
+        else:
+            day = pd.Timestamp(when).normalize()
+        return int(month_number(day + pd.Timedelta(days=1))) - 1
+    except (ValueError, TypeError, OverflowError):
+        raise InputError(f"{when!r} is not a date. Write it year first, as in '2023-12-31'.") from None
+
+
+def period_label(start: pd.Timestamp, months: int) -> str:
+    """The name of the period of `months` months that begins on `start`.
+
+    >>> [period_label(pd.Timestamp("2019-07-01"), months) for months in (12, 6, 3, 1)]
+    ['2019/20', '2019H2', '2019Q3', '2019-07']
+    """
+    if months == 12:
+        return str(start.year) if start.month == 1 else f"{start.year}/{(start.year + 1) % 100:02d}"
+    index, offset = divmod(start.month - 1, months)
+    if months == 1 or offset:
+        return f"{start.year}-{start.month:02d}"
+    return f"{start.year}{'H' if months == 6 else 'Q'}{index + 1}"

@@ -1,0 +1,199 @@
+"""The loss triangle."""
+
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from runoff.data.periods import (
+    GRAINS,
+    DateLike,
+    last_month_ended,
+    month_end,
+    month_number,
+    month_start,
+    period_label,
+)
+from runoff.errors import InputError, unknown
+
+Basis = Literal["paid", "reported"]
+BASES: tuple[Basis, ...] = ("paid", "reported")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Triangle:
+    """Cumulative paid and reported losses by origin and age, with premium. Read-only.
+
+    Make one with `read_triangle`. A zero is an observed zero. NaN is a cell with no value: a future
+    cell if it falls after the valuation date (see `future`), otherwise an unknown one.
+
+    Attributes
+    ----------
+    origins
+        First day of each origin period, with none skipped.
+    ages
+        Months from the start of the origin to the end of the month of valuation, rising. They need not be
+        evenly spaced: a partial last diagonal adds ages of its own.
+    paid, reported
+        Arrays of (origin, age), or None.
+    premium
+        An array by origin, or None. Any measure of exposure serves.
+    origin_months, development_months
+        Length of an origin period, and the usual time between two valuations: 12, 6, 3 or 1.
+    valuation
+        The date of the latest diagonal, a month end.
+    name
+        The file, sample or segment that this came from.
+    notes
+        How the source was read: everything that was inferred and not stated.
+    """
+
+    origins: pd.DatetimeIndex
+    ages: NDArray[np.int64]
+    paid: NDArray[np.float64] | None = None
+    reported: NDArray[np.float64] | None = None
+    premium: NDArray[np.float64] | None = None
+    origin_months: int
+    development_months: int
+    valuation: pd.Timestamp
+    name: str = ""
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        def keep(name: str, value: object) -> None:
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+            object.__setattr__(self, name, value)
+
+        keep("origins", pd.DatetimeIndex(self.origins, name="origin").as_unit("ns"))
+        keep("ages", np.array(self.ages, dtype=np.int64))
+        keep("valuation", month_end(last_month_ended(self.valuation))[0])
+        keep("notes", tuple(self.notes))
+        for name in (*BASES, "premium"):
+            if getattr(self, name) is not None:
+                keep(name, np.array(getattr(self, name), dtype=np.float64))
+        self._check_axes()
+        self._check_values()
+
+    def _check_axes(self) -> None:
+        for name in ("origin_months", "development_months"):
+            if getattr(self, name) not in GRAINS.values():
+                raise unknown(name, getattr(self, name), GRAINS.values())
+        starts = month_number(self.origins)
+        if not len(starts) or (self.origins.day != 1).any() or (np.diff(starts) != self.origin_months).any():
+            raise InputError(
+                f"Origins must be first days of periods {self.origin_months} months apart, with none "
+                "skipped. Give an origin that has no data a row of NaN."
+            )
+        if not len(self.ages) or self.ages[0] < 1 or (np.diff(self.ages) <= 0).any():
+            raise InputError(f"Ages must be whole months that rise from 1 or more, not {self.ages.tolist()}.")
+
+    def _check_values(self) -> None:
+        if not self.bases:
+            raise InputError("A triangle needs paid or reported losses. Give at least one of them.")
+        shape = (len(self.origins), len(self.ages))
+        for name, expected in (("paid", shape), ("reported", shape), ("premium", shape[:1])):
+            values = getattr(self, name)
+            if values is not None and (values.shape != expected or np.isinf(values).any()):
+                raise InputError(f"{name} must be an array of shape {expected} of finite numbers or NaN.")
+        for basis in self.bases:
+            known = ~np.isnan(self.values(basis))
+            if not known.any():
+                raise InputError(f"No {basis} cell has a value. Leave {basis} out.")
+            for row, column in np.argwhere(known & self.future):
+                raise InputError(
+                    f"{self.cell_name(row, self.ages[column])} has a {basis} value, but falls after the "
+                    f"valuation date {self.valuation:%Y-%m-%d}. Give a later date, or remove the cell."
+                )
+
+    @property
+    def bases(self) -> tuple[Basis, ...]:
+        """Which of paid and reported the triangle holds."""
+        return tuple(basis for basis in BASES if getattr(self, basis) is not None)
+
+    @property
+    def labels(self) -> list[str]:
+        """The name of each origin: 2019, 2019/20, 2019H2, 2019Q3 or 2019-07."""
+        return [period_label(start, self.origin_months) for start in self.origins]
+
+    @property
+    def year_end(self) -> int:
+        """The month, 1 to 12, in which an origin year ends; for shorter origins, a year's last period."""
+        return (self.origins[0].month - 1) % self.origin_months or 12
+
+    @property
+    def current_ages(self) -> NDArray[np.int64]:
+        """Each origin's age at the valuation date."""
+        return month_number(self.valuation) + 1 - month_number(self.origins)
+
+    @property
+    def future(self) -> NDArray[np.bool_]:
+        """Which cells of (origin, age) fall after the valuation date."""
+        return self.ages > self.current_ages[:, None]
+
+    def cell_name(self, row: int, age: int) -> str:
+        """A cell as messages name it: "origin 2020 at 24 months"."""
+        return f"origin {period_label(self.origins[row], self.origin_months)} at {age} months"
+
+    def values(self, basis: Basis | None = None) -> NDArray[np.float64]:
+        """The (origin, age) array of one basis: by default paid, or reported if that is all there is."""
+        if basis is None:
+            basis = self.bases[0]
+        if basis not in BASES:
+            raise unknown("basis", basis, BASES)
+        if basis not in self.bases:
+            raise InputError(f"This triangle has no {basis} losses. Use basis={self.bases[0]!r}.")
+        return getattr(self, basis)
+
+    def latest(self, basis: Basis | None = None) -> pd.Series:
+        """Each origin's last known value, and NaN for an origin that has none."""
+        return pd.DataFrame(self.values(basis), index=self.origins).ffill(axis=1).iloc[:, -1].rename("latest")
+
+    def to_frame(self) -> pd.DataFrame:
+        """The observed cells, cumulative: origin, age, and whichever of paid, reported, premium it has."""
+        rows, columns = np.nonzero(self._known())
+        frame = pd.DataFrame({"origin": self.origins[rows], "age": self.ages[columns]})
+        for basis in self.bases:
+            frame[basis] = self.values(basis)[rows, columns]
+        if self.premium is not None:
+            frame["premium"] = self.premium[rows]
+        return frame
+
+    def as_of(self, date: DateLike) -> Self:
+        """The triangle as it stood at the last valuation on or before `date`."""
+        month = last_month_ended(date)
+        months = month_number(self.origins)[:, None] + self.ages - 1
+        known = self._known()
+        kept = known & (months <= month)
+        if not kept.any():
+            raise InputError(
+                f"Nothing was known at {month_end(month)[0]:%Y-%m-%d}: the first valuation is "
+                f"{month_end(months[known].min())[0]:%Y-%m-%d}. Choose that date or a later one."
+            )
+        last = min(month, int(month_number(self.valuation)))
+        last = last if last == month_number(self.valuation) else months[kept].max()
+        rows, columns = self.origins <= month_start(last)[0], kept.any(axis=0)
+        cut = {basis: np.where(kept, self.values(basis), np.nan)[rows][:, columns] for basis in self.bases}
+        cut = {basis: values for basis, values in cut.items() if not np.isnan(values).all()}
+        return replace(
+            self,
+            origins=self.origins[rows],
+            ages=self.ages[columns],
+            paid=cut.get("paid"),
+            reported=cut.get("reported"),
+            premium=None if self.premium is None else self.premium[rows],
+            valuation=month_end(last)[0],
+        )
+
+    def _known(self) -> NDArray[np.bool_]:
+        return np.logical_or.reduce([~np.isnan(self.values(basis)) for basis in self.bases])
+
+    def __eq__(self, other: object) -> bool:
+        """Triangles are equal when their data are, whatever their names and notes."""
+        if not isinstance(other, Triangle):
+            return NotImplemented
+        fields = ("origins", "ages", *BASES, "premium", "origin_months", "development_months", "valuation")
+        pairs = ((getattr(self, name), getattr(other, name)) for name in fields)
+        return all(np.array_equal(a, b, equal_nan=isinstance(a, np.ndarray) and b is not None) for a, b in pairs)
