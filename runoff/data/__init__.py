@@ -1,5 +1,7 @@
 """Triangles, their readers, and sample data."""
 
+from runoff.data.reader import read_triangle
+from runoff.data.samples import SAMPLES, sample_triangle
 from runoff.data.triangle import Basis, Triangle
 
-__all__ = ["Basis", "Triangle"]
+__all__ = ["SAMPLES", "Basis", "Triangle", "read_triangle", "sample_triangle"]

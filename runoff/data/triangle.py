@@ -196,4 +196,6 @@ class Triangle:
             return NotImplemented
         fields = ("origins", "ages", *BASES, "premium", "origin_months", "development_months", "valuation")
         pairs = ((getattr(self, name), getattr(other, name)) for name in fields)
-        return all(np.array_equal(a, b, equal_nan=isinstance(a, np.ndarray) and b is not None) for a, b in pairs)
+        return all(
+            np.array_equal(a, b, equal_nan=isinstance(a, np.ndarray) and b is not None) for a, b in pairs
+        )
