@@ -6,12 +6,29 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from runoff.errors import InputError
+from runoff.errors import InputError, unknown
 
 GRAINS = {"year": 12, "half": 6, "quarter": 3, "month": 1}
 """The length in months of each kind of origin or development period."""
 
+GRAIN_NAMES = {months: name for name, months in GRAINS.items()}
+
+YEARS = range(1800, 2201)
+"""The years that a date may fall in. Any other is taken for a typing mistake."""
+
 DateLike = str | int | date | np.datetime64
+
+
+def grain_months(name: str) -> int:
+    """The length in months of a "year", "half", "quarter" or "month"."""
+    if name not in list(GRAINS):
+        raise unknown("period", name, GRAINS)
+    return GRAINS[name]
+
+
+def period_start(months: ArrayLike, length: int, year_end: int = 12) -> NDArray[np.int64]:
+    """The first month of the period of `length` months that holds each numbered month."""
+    return np.asarray(months) - (np.asarray(months) - year_end) % length
 
 
 def month_number(dates: ArrayLike | DateLike) -> NDArray[np.int64]:
@@ -41,7 +58,9 @@ def last_month_ended(when: DateLike) -> int:
             day = pd.Period(str(when)).end_time.normalize()
         else:
             day = pd.Timestamp(when).normalize()
-        return int(month_number(day + pd.Timedelta(days=1))) - 1
+        if day.year not in YEARS:
+            raise ValueError(when)
+        return (int(day.year) - 1970) * 12 + day.month - (1 if day.is_month_end else 2)
     except (ValueError, TypeError, OverflowError):
         raise InputError(f"{when!r} is not a date. Write it year first, as in '2023-12-31'.") from None
 

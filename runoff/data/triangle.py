@@ -7,9 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from runoff.data import display
+from runoff.data.grain import coarsen
 from runoff.data.periods import (
     GRAINS,
     DateLike,
+    grain_months,
     last_month_ended,
     month_end,
     month_number,
@@ -22,7 +25,7 @@ Basis = Literal["paid", "reported"]
 BASES: tuple[Basis, ...] = ("paid", "reported")
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Triangle:
     """Cumulative paid and reported losses by origin and age, with premium. Read-only.
 
@@ -151,6 +154,73 @@ class Triangle:
         """Each origin's last known value, and NaN for an origin that has none."""
         return pd.DataFrame(self.values(basis), index=self.origins).ffill(axis=1).iloc[:, -1].rename("latest")
 
+    def gaps(self, basis: Basis | None = None) -> NDArray[np.bool_]:
+        """Which cells of (origin, age) should have a value and do not.
+
+        These are the unknown cells on the latest diagonal, and on the regular valuations before it. An age
+        that only a partial diagonal has is not a gap in the origins that passed it between two valuations.
+        """
+        missing = np.isnan(self.values(basis))
+        latest = self.ages == self.current_ages[:, None]
+        regular = (self._known() & ~latest).any(axis=0)
+        months = (month_number(self.origins)[:, None] + self.ages) % self.development_months
+        valued = np.isin(months, months[self._known() & ~latest])
+        return missing & ~self.future & (latest | (regular & valued))
+
+    def factors(self, basis: Basis | None = None) -> pd.DataFrame:
+        """Age-to-age factors: a row an origin, and a column for each step, such as "12-24".
+
+        A step runs from a known cell to the origin's next valuation, so the step on to a partial diagonal
+        has its own column ("12-21"). A factor is NaN if either cell is unknown or the first is zero.
+
+        >>> from runoff import sample_triangle
+        >>> sample_triangle("raa").factors().iloc[:2, :3].round(3)
+                12-24  24-36  36-48
+        origin
+        1981    1.650  1.319  1.082
+        1982   40.425  1.259  1.977
+        """
+        values = self.values(basis)
+        rows, columns = np.nonzero(~np.isnan(values) | self.gaps(basis))
+        within = rows[1:] == rows[:-1]
+        rows, first, second = rows[1:][within], columns[:-1][within], columns[1:][within]
+        steps, places = np.unique(np.column_stack([first, second]), axis=0, return_inverse=True)
+        table = np.full((len(self.origins), len(steps)), np.nan)
+        before = values[rows, first]
+        table[rows, places.ravel()] = values[rows, second] / np.where(before == 0, np.nan, before)
+        names = [f"{start}-{end}" for start, end in self.ages[steps]]
+        return pd.DataFrame(table, index=pd.Index(self.labels, name="origin"), columns=names)
+
+    def coarsen(
+        self, grain: str | None = None, development_grain: str | None = None, *, year_end: int | None = None
+    ) -> Self:
+        """The triangle in longer periods: "year", "half" or "quarter".
+
+        Origins are added together into periods of `grain`, in years that end in month `year_end`. One
+        valuation is kept for each period of `development_grain` (by default `grain`), counting back from
+        the latest: quarters valued in June give annual origins at 6, 18, 30 ... months.
+        """
+        origin_months = grain_months(grain) if grain else self.origin_months
+        usual = max(origin_months if grain else 1, self.development_months)
+        development_months = grain_months(development_grain) if development_grain else usual
+        if (origin_months, development_months) == (self.origin_months, self.development_months):
+            return self
+        return coarsen(self, origin_months, development_months, year_end or self.year_end)
+
+    def describe(self) -> str:
+        """One line on what the triangle holds and how it was read."""
+        return display.describe(self)
+
+    def to_text(self) -> str:
+        """The whole triangle as plain text. A future cell is blank, and an unknown one is "?"."""
+        return display.to_text(self)
+
+    def __repr__(self) -> str:
+        return display.to_text(self, rows=40, columns=16)
+
+    def _repr_html_(self) -> str:
+        return display.to_html(self, rows=60, columns=40)
+
     def to_frame(self) -> pd.DataFrame:
         """The observed cells, cumulative: origin, age, and whichever of paid, reported, premium it has."""
         rows, columns = np.nonzero(self._known())
@@ -177,6 +247,7 @@ class Triangle:
         rows, columns = self.origins <= month_start(last)[0], kept.any(axis=0)
         cut = {basis: np.where(kept, self.values(basis), np.nan)[rows][:, columns] for basis in self.bases}
         cut = {basis: values for basis, values in cut.items() if not np.isnan(values).all()}
+        note = f"cut back from {self.valuation:%Y-%m-%d}"
         return replace(
             self,
             origins=self.origins[rows],
@@ -185,6 +256,7 @@ class Triangle:
             reported=cut.get("reported"),
             premium=None if self.premium is None else self.premium[rows],
             valuation=month_end(last)[0],
+            notes=self.notes if kept.sum() == known.sum() else (*self.notes, note),
         )
 
     def _known(self) -> NDArray[np.bool_]:

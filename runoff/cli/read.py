@@ -1,0 +1,49 @@
+"""`runoff read`: show a file as the other commands will see it."""
+
+import json
+import warnings
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from runoff.cli.reading import Source, reads_triangles
+from runoff.errors import DataWarning
+
+if TYPE_CHECKING:
+    from runoff.data import Triangle
+
+
+@reads_triangles
+def read(
+    source: Source,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")] = False,
+) -> None:
+    """Show the triangle in a file, and what was inferred in reading it."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        triangles = list(source.read().values())
+    messages = [str(warning.message) for warning in caught]
+    if as_json:
+        records = [_record(triangle) for triangle in triangles]
+        result = {"segments": records} if source.by else records[0]
+        typer.echo(json.dumps({**result, "warnings": messages}, allow_nan=False))
+        return
+    typer.echo("\n\n".join(triangle.to_text() for triangle in triangles))
+    for message in messages:
+        typer.echo(f"Warning: {message}", err=True)
+
+
+def _record(triangle: "Triangle") -> dict[str, Any]:
+    import numpy as np
+
+    amounts = {name: getattr(triangle, name) for name in ("paid", "reported", "premium")}
+    return {
+        "name": triangle.name,
+        "valuation": f"{triangle.valuation:%Y-%m-%d}",
+        "origin_months": triangle.origin_months,
+        "development_months": triangle.development_months,
+        "origins": triangle.labels,
+        "ages": triangle.ages.tolist(),
+        **{name: np.where(np.isnan(x), None, x).tolist() for name, x in amounts.items() if x is not None},
+        "notes": list(triangle.notes),
+    }

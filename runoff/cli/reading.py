@@ -1,0 +1,175 @@
+"""The FILE argument and the reader's flags, which every command that takes triangles shares.
+
+    @app.command(cls=Command)
+    @reads_triangles
+    def reserve(source: Source, seed: int = 1) -> None:
+        for name, triangle in source.read().items(): ...
+
+Nothing here imports pandas until a file is read, so that `--help` is instant.
+"""
+
+import inspect
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer.core import TyperCommand
+
+from runoff.errors import InputError
+
+if TYPE_CHECKING:
+    from runoff.data import Triangle
+
+_SAMPLE = "sample:"
+_GRAINS = "year, half, quarter or month"
+
+# Each keyword of `read_triangle` (and `as_of`): its type, the name of its value, and its help.
+_FLAGS: dict[str, tuple[Any, str | None, str]] = {
+    "by": (list[str], "COLUMN...", "Read one triangle for each value of these columns, or each 'sheet'."),
+    "as_of": (str, "DATE", "Cut the triangle back to what was known on this date."),
+    "grain": (str, "PERIOD", f"Group the data by {_GRAINS}."),
+    "development_grain": (str, "PERIOD", "Time between valuations, if not the same as --grain."),
+    "origin": (str, "COLUMN", "Column of origin periods or dates of loss."),
+    "development": (str, "COLUMN", "Column of ages, lags, valuation dates or payment dates."),
+    "paid": (str, "COLUMN", "Column of paid losses."),
+    "reported": (str, "COLUMN", "Column of reported losses (paid plus case reserves)."),
+    "case": (str, "COLUMN", "Column of case reserves."),
+    "premium": (str, "COLUMN", "Column of premium or exposure."),
+    "premium_table": (Path, "FILE", "A second file, with premium by origin."),
+    "measure": (str, "BASIS", "What a lone measure is: paid or reported."),
+    "cumulative": (bool, None, "Whether amounts are totals to date or movements in the period."),
+    "gaps": (str, "MEANING", "What a past cell with no value is: zero or unknown."),
+    "valuation": (str, "DATE", "Date of the latest diagonal."),
+    "year_end": (int, "MONTH", "Month, 1 to 12, in which origin years end."),
+    "origin_length": (str, "PERIOD", f"Length of the file's origins: {_GRAINS}."),
+    "development_unit": (str, "PERIOD", f"What the file's ages or lags count: {_GRAINS}."),
+    "first_lag": (int, "0|1", "The lag of an origin's own period."),
+    "day_first": (bool, None, "Whether 01/02/2024 is 1 February or January 2."),
+    "decimal": (str, "MARK", "Decimal mark: '.' or ','."),
+    "sheet": (list[str], "NAME", "Read only this sheet of a workbook. May be repeated."),
+    "cell_range": (str, "B4:H10", "Read only these cells, header included."),
+    "separator": (str, "CHARACTER", "What separates the cells of a text file."),
+    "encoding": (str, "NAME", "Encoding of a text file, such as cp1250."),
+}
+_OPPOSITES = {"cumulative": "--incremental", "day_first": "--month-first"}
+_KEYWORD = re.compile(rf"(?<![\w'])({'|'.join(_FLAGS)})=(\[.*?\]|'[^']*'|\w+)?")
+
+
+@dataclass(frozen=True)
+class Source:
+    """What the user asked to read: FILE, and the reader's flags that were given."""
+
+    file: str
+    by: tuple[str, ...] = ()
+    as_of: str | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def path(self) -> Path | None:
+        """The file, or None for a sample."""
+        return None if self.file.startswith(_SAMPLE) else Path(self.file)
+
+    def read(self) -> "dict[str, Triangle]":
+        """The triangles by name: one for each segment, or a single one without `--by`."""
+        with _naming_flags():
+            return {triangle.name: self._cut(triangle) for triangle in self._triangles()}
+
+    def _triangles(self) -> "list[Triangle]":
+        from runoff.data import read_triangle, sample_triangle
+
+        if self.path is None:
+            if given := ["by"] * bool(self.by) + list(self.options):
+                raise InputError(f"{_flag(given[0])} is for reading files. Leave it out with {self.file}.")
+            return [sample_triangle(self.file.removeprefix(_SAMPLE))]
+        if self.by:
+            return list(read_triangle(self.path, by=self.by, **self.options).values())
+        return [read_triangle(self.path, **self.options)]
+
+    def _cut(self, triangle: "Triangle") -> "Triangle":
+        try:
+            triangle = triangle if self.as_of is None else triangle.as_of(self.as_of)
+        except InputError as error:
+            raise InputError(f"{triangle.name}, --as-of: {error}") from None
+        return replace(triangle, notes=tuple(map(_with_flags, triangle.notes)))
+
+
+class Command(TyperCommand):
+    """A command whose `--by` takes several words: `--by line company` is `--by line --by company`."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        spread: list[str] = []
+        for word in args:
+            is_column = not word.startswith(("-", _SAMPLE)) and not Path(word).is_file()
+            spread += ["--by", word] if spread[-2:-1] == ["--by"] and is_column else [word]
+        return super().parse_args(ctx, spread)
+
+
+def reads_triangles(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a Typer command FILE and the reader's flags in place of its parameter `source: Source`."""
+
+    @wraps(command)
+    def wrapper(file: str, **arguments: Any) -> None:
+        flags = {name: arguments.pop(name) for name in _FLAGS}
+        by, as_of = tuple(flags.pop("by") or ()), flags.pop("as_of")
+        options = {name: value for name, value in flags.items() if value not in (None, [])}
+        command(source=Source(file, by, as_of, options), **arguments)
+
+    own = inspect.signature(command, eval_str=True).parameters.values()
+    file = typer.Argument(metavar="FILE", help="A text, Excel, ODS or Parquet file, or sample:NAME.")
+    parameters = [
+        inspect.Parameter("file", inspect.Parameter.KEYWORD_ONLY, annotation=Annotated[str, file]),
+        *(p.replace(kind=p.KEYWORD_ONLY) for p in own if p.name != "source"),
+        *map(_parameter, _FLAGS),
+    ]
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {p.name: p.annotation for p in parameters}
+    return wrapper
+
+
+def _parameter(name: str) -> inspect.Parameter:
+    kind, metavar, text = _FLAGS[name]
+    flag = f"{_flag(name)}/{_OPPOSITES[name]}" if kind is bool else _flag(name)
+    option = typer.Option(
+        flag, metavar=metavar, help=text, show_default=False, rich_help_panel="Reading the file"
+    )
+    annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+
+
+def _flag(keyword: str) -> str:
+    return "--" + keyword.replace("_", "-")
+
+
+def _with_flags(message: str) -> str:
+    """The reader's message with each keyword spelled as its flag.
+
+    >>> _with_flags("Pass cumulative=False, by=['line', 'Group code'] or year_end=.")
+    "Pass --incremental, --by line 'Group code' or --year-end."
+    """
+
+    def spell(match: re.Match[str]) -> str:
+        keyword, value = match[1], match[2] or ""
+        if keyword in _OPPOSITES and value:
+            return _flag(keyword) if value == "True" else _OPPOSITES[keyword]
+        words = re.findall(r"'[^']*'|\w+", value)
+        return " ".join([_flag(keyword), *(re.sub(r"^'(\w[\w-]*)'$", r"\1", word) for word in words)])
+
+    return _KEYWORD.sub(spell, message)
+
+
+@contextmanager
+def _naming_flags() -> Iterator[None]:
+    """Make the errors and warnings raised inside name flags, not keywords."""
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            yield
+    except InputError as error:
+        raise InputError(_with_flags(str(error))) from None
+    for warning in caught:
+        warnings.warn(_with_flags(str(warning.message)), warning.category, stacklevel=4)
