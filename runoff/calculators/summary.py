@@ -1,0 +1,132 @@
+"""Ranges: the table of a distribution, and where a booked amount stands in it."""
+
+from collections.abc import Iterable, Mapping
+from typing import overload
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from runoff.calculators._checks import (
+    NOT_CONVERGED,
+    Draws,
+    as_draws,
+    columns,
+    labelled,
+    number,
+    probability,
+    total,
+    warn_unless_converged,
+)
+from runoff.calculators.measures import tail_mean
+from runoff.errors import InputError
+
+PERCENTILES = (5, 25, 50, 75, 95, 99.5)
+
+
+def ranges(draws: Draws, percentiles: Iterable[float] | float = PERCENTILES) -> pd.DataFrame:
+    """Mean, spread, percentiles and tail values at risk, by origin and in total.
+
+    Parameters
+    ----------
+    draws
+        Such as `forecast.reserve`. Any one dimension may stand in the place of `origin`. A plain array is
+        read as (draw), (draw, origin) or (chain, draw, origin).
+    percentiles
+        Between 0 and 100.
+
+    Returns
+    -------
+    DataFrame
+        A row for each origin, then "Total", which describes the summed draws: percentiles do not add.
+        The columns are `mean`, `sd` and `cv` (NaN where the mean is zero); then, for a percentile of 75,
+        `p75`, the mean beyond it `tvar75`, and its Monte Carlo standard error `mcse75`, which allows for
+        autocorrelation in the chains (Vehtari et al., 2021).
+
+    Examples
+    --------
+    >>> ranges([[1, 40], [2, 30], [3, 20], [4, 10]], [50])[["mean", "p50", "tvar50"]]
+            mean   p50  tvar50
+    origin
+    0        2.5   2.5     3.5
+    1       25.0  25.0    35.0
+    Total   27.5  27.5    36.5
+    """
+    several = isinstance(percentiles, Iterable) and not isinstance(percentiles, str)
+    asked: list = list(percentiles) if several else [percentiles]  # type: ignore[arg-type]
+    levels = {f"{100 * level:.10g}": level for level in map(probability, asked)}
+    rows, chains = columns(as_draws(draws))
+    values = chains.reshape(-1, len(rows))
+    mean, sd = values.mean(axis=0), pd.DataFrame(values).std().to_numpy()
+    table = pd.DataFrame(
+        {"mean": mean, "sd": sd, "cv": sd / np.where(mean == 0, np.nan, np.abs(mean))}
+        | {f"p{name}": np.quantile(values, level, axis=0) for name, level in levels.items()}
+        | {f"tvar{name}": tail_mean(values, level) for name, level in levels.items()}
+        | {f"mcse{name}": _percentile_error(chains, level) for name, level in levels.items()},
+        index=rows,
+    )
+    return table if warn_unless_converged(draws) else table.rename_axis(columns=NOT_CONVERGED)
+
+
+def _percentile_error(chains: NDArray, level: float) -> NDArray:
+    """The Monte Carlo standard error of one quantile of each column of (chain, draw, column)."""
+    import arviz as az  # slow to import, and no other calculator needs it
+
+    if chains.shape[1] < 4:
+        return np.full(chains.shape[-1], np.nan)
+    error = np.zeros(chains.shape[-1])
+    varies = np.ptp(chains, axis=(0, 1)) > 0
+    if varies.any():
+        data = xr.Dataset({"x": (("chain", "draw", "column"), chains[..., varies])})
+        error[varies] = az.mcse(data, method="quantile", prob=level)["x"]
+    return error
+
+
+@overload
+def percentile_of(draws: Draws, booked: float) -> float: ...
+@overload
+def percentile_of(draws: Draws, booked: Mapping[str, float] | pd.Series | ArrayLike) -> pd.Series: ...
+def percentile_of(draws: Draws, booked: Mapping[str, float] | pd.Series | ArrayLike) -> float | pd.Series:
+    """The percentile at which a booked amount stands: the chance, in 100, that it is enough.
+
+    One number is held against the total. One for each origin, in order or by label, gives a Series with a
+    row for each origin and then "Total".
+
+    >>> percentile_of([90, 100, 110, 120], 115)
+    75.0
+    """
+    array = as_draws(draws)
+    converged = warn_unless_converged(draws)
+    if not isinstance(booked, Mapping) and np.ndim(booked) == 0:
+        return 100 * float((total(array) <= number("booked", booked)).mean())
+    rows, chains = columns(array)
+    names = list(rows[:-1])
+    if isinstance(booked, Mapping | pd.Series):
+        dated = dict(zip(array.indexes.get(rows.name, ()), names, strict=False))
+        by_name = {dated.get(key, str(key)): value for key, value in booked.items()}
+        if set(by_name) != set(names):
+            raise InputError(
+                f"booked is given for {list(by_name)}, but the draws are for {names}. Match them."
+            )
+        booked = [by_name[name] for name in names]
+    amounts = labelled(booked, "booked", {1: ("origin",)}).to_numpy()
+    if amounts.shape != (len(names),):
+        raise InputError(
+            f"booked has {amounts.size} amounts, and the draws have {len(names)} parts. "
+            "Give one for each, or one number for the total."
+        )
+    enough = chains <= np.append(amounts, amounts.sum())
+    return pd.Series(100 * enough.mean(axis=(0, 1)), rows, name="percentile" if converged else NOT_CONVERGED)
+
+
+def confidence_level(draws: Draws, risk_adjustment: float) -> float:
+    """The percentile of the total at its mean plus `risk_adjustment`, as IFRS 17 asks to be disclosed.
+
+    Pass present values if the liability is discounted.
+
+    >>> confidence_level([90, 100, 110, 140], risk_adjustment=5)
+    75.0
+    """
+    adjustment = number("risk_adjustment", risk_adjustment, 0)
+    return percentile_of(draws, float(total(as_draws(draws)).mean()) + adjustment)
