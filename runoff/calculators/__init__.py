@@ -3,17 +3,48 @@
 They take the draws of any model, or plain arrays from any other source.
 """
 
+from runoff.calculators.adequacy import capital_adequacy
+from runoff.calculators.capital import ReserveRisk, StockRisk, UnderwritingRisk, expected_deficit
+from runoff.calculators.covers import (
+    adverse_development_cover,
+    cost_of_capital_price,
+    standard_deviation_price,
+)
 from runoff.calculators.discounting import present_value
+from runoff.calculators.lines import allocate_capital, combine, estimate_correlation
 from runoff.calculators.measures import proportional_hazards_mean, tail_value_at_risk, value_at_risk
 from runoff.calculators.summary import PERCENTILES, confidence_level, percentile_of, ranges
+from runoff.calculators.transfer import (
+    CapitalTerms,
+    capital_account,
+    stock_account,
+    transfer_schedule,
+    transfer_value,
+)
 
 __all__ = [
     "PERCENTILES",
+    "CapitalTerms",
+    "ReserveRisk",
+    "StockRisk",
+    "UnderwritingRisk",
+    "adverse_development_cover",
+    "allocate_capital",
+    "capital_account",
+    "capital_adequacy",
+    "combine",
     "confidence_level",
+    "cost_of_capital_price",
+    "estimate_correlation",
+    "expected_deficit",
     "percentile_of",
     "present_value",
     "proportional_hazards_mean",
     "ranges",
+    "standard_deviation_price",
+    "stock_account",
     "tail_value_at_risk",
+    "transfer_schedule",
+    "transfer_value",
     "value_at_risk",
 ]
