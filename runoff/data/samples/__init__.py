@@ -14,8 +14,8 @@ SAMPLES = {
     "facultative general liability. The source's figures are incurred losses; they are held as paid here.",
     "abc": "Barnett and Zehnwirth (2000), Best estimates for reserves, Proceedings of the Casualty Actuarial "
     "Society 87: company ABC. Premium holds the relative exposures.",
-    "commercial_auto": "Meyers (2019), Stochastic Loss Reserving Using Bayesian MCMC Models, CAS Monograph 8: "
-    "commercial auto group 353 of the CAS Loss Reserve Database, in thousands of dollars.",
+    "commercial_auto": "Meyers (2019), Stochastic Loss Reserving Using Bayesian MCMC Models, CAS Monograph "
+    "8: commercial auto group 353 of the CAS Loss Reserve Database, in thousands of dollars.",
 }
 """The source of each sample, by name."""
 
