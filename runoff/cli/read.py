@@ -1,6 +1,7 @@
 """`runoff read`: show a file as the other commands will see it."""
 
 import json
+import math
 import warnings
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -33,10 +34,12 @@ def read(
         typer.echo(f"Warning: {message}", err=True)
 
 
-def _record(triangle: "Triangle") -> dict[str, Any]:
-    import numpy as np
+def _with_nulls(values: Any) -> list[Any]:
+    return [_with_nulls(x) if x.ndim else None if math.isnan(x) else float(x) for x in values]
 
-    amounts = {name: getattr(triangle, name) for name in ("paid", "reported", "premium")}
+
+def _record(triangle: "Triangle") -> dict[str, Any]:
+    amounts: dict[str, Any] = {name: getattr(triangle, name) for name in ("paid", "reported", "premium")}
     return {
         "name": triangle.name,
         "valuation": f"{triangle.valuation:%Y-%m-%d}",
@@ -44,6 +47,6 @@ def _record(triangle: "Triangle") -> dict[str, Any]:
         "development_months": triangle.development_months,
         "origins": triangle.labels,
         "ages": triangle.ages.tolist(),
-        **{name: np.where(np.isnan(x), None, x).tolist() for name, x in amounts.items() if x is not None},
+        **{name: _with_nulls(x) for name, x in amounts.items() if x is not None},
         "notes": list(triangle.notes),
     }

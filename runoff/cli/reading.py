@@ -160,7 +160,7 @@ def _with_flags(message: str) -> str:
         words = re.findall(r"'[^']*'|\w+", value)
         return " ".join([_flag(keyword), *(re.sub(r"^'(\w[\w-]*)'$", r"\1", word) for word in words)])
 
-    return _KEYWORD.sub(spell, message)
+    return _KEYWORD.sub(spell, message).replace("as_of()", "--as-of")
 
 
 @contextmanager

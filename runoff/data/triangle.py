@@ -1,13 +1,14 @@
 """The loss triangle."""
 
 from dataclasses import dataclass, replace
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from runoff.data import display
+from runoff.data.chainladder import to_chainladder
 from runoff.data.grain import coarsen
 from runoff.data.periods import (
     GRAINS,
@@ -230,6 +231,10 @@ class Triangle:
         if self.premium is not None:
             frame["premium"] = self.premium[rows]
         return frame
+
+    def to_chainladder(self) -> Any:
+        """The triangle as a cumulative `chainladder.Triangle`, which stores a zero as missing."""
+        return to_chainladder(self)
 
     def as_of(self, date: DateLike) -> Self:
         """The triangle as it stood at the last valuation on or before `date`."""

@@ -1,0 +1,202 @@
+"""From a grid to its tables: each a header and the rows under it, without titles, totals and notes."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from runoff.data.reader import limits
+from runoff.data.reader.grid import Grid, listed, show, text_of
+from runoff.data.reader.labels import are_labels
+from runoff.data.reader.names import words
+from runoff.data.reader.numbers import is_number
+from runoff.data.reader.options import Journal
+from runoff.errors import InputError
+
+Row = list[Any]
+FindKey = Callable[[Row], int | None]
+"""Given a row that is a header, the position of the column that dates each record; otherwise None."""
+
+_TOTAL = re.compile(
+    r"\b((grand|sub)?totals?|totaux|totale|totaal|sum|summe|gesamt)$|^(grand )?total( for| \d|$)"
+)
+_SUMMARY = re.compile(
+    rf"{_TOTAL.pattern}|\b(total|averages?|avg|mean|median|selected|"
+    r"weighted|factors?|ldfs?|cdfs?|check)\b|^all( years)?$"
+)
+_PRIOR = re.compile(r"\b(prior|earlier|before|pre)\b")
+_PATIENCE = 1_000  # rows in a run that fit nowhere, before the search gives up
+
+
+@dataclass(frozen=True)
+class Table:
+    """A header and its records.
+
+    Attributes
+    ----------
+    titles
+        The lines of text above the header, from the top down.
+    key
+        The position of the column that dates each record.
+    body
+        The records, with the grid's row numbers.
+    asides
+        What to say, if the table is used, about the rows that were left out of it.
+    """
+
+    grid: Grid
+    titles: tuple[str, ...]
+    header: tuple[Any, ...]
+    key: int
+    body: pd.DataFrame
+    asides: Journal
+
+    def column(self, position: int) -> pd.Series:
+        """One column, named by its header."""
+        return self.body.iloc[:, position].rename(text_of(self.header[position]))
+
+    @property
+    def place(self) -> str:
+        """Where the table is, for a message."""
+        sheet = "" if self.grid.sheet is None else f"sheet {show(self.grid.sheet)}, "
+        return f"{sheet}rows {self.body.index[0]} to {self.body.index[-1]}"
+
+
+def find_tables(grid: Grid, find_key: FindKey) -> list[Table]:
+    """The tables in a grid, whether one is under another or beside it."""
+    filled = np.flatnonzero(grid.cells.notna().any(axis=1))
+    titles: list[str] = []
+    for position, row in _first_rows(grid, filled):
+        if (key := find_key(row)) is None:
+            titles += [_line(row)] * (position >= 0)
+        elif split := _second_header(row, key, find_key):
+            return find_tables(grid.columns(0, split), find_key) + find_tables(
+                grid.columns(split, None), find_key
+            )
+        else:
+            return list(_tables_from(grid, filled, position, row, titles, find_key))
+    return []
+
+
+def likely_header(grid: Grid) -> list[str]:
+    """The early row with the most text in it, to show the user when no header is recognised."""
+    rows = [row for _, row in _first_rows(grid, np.arange(min(len(grid.cells), 30)))]
+    best = max(rows, key=lambda row: sum(isinstance(c, str) and not is_number(c) for c in row), default=[])
+    return [text_of(cell) for cell in best if cell is not None]
+
+
+def _first_rows(grid: Grid, filled: NDArray[np.intp]) -> Iterator[tuple[int, Row]]:
+    if grid.heading is not None:
+        yield -1, list(grid.heading)
+    yield from grid.rows(filled[:_PATIENCE])
+
+
+def _second_header(row: Row, key: int, find_key: FindKey) -> int | None:
+    """Where a second table starts on the same row: at the same corner cell, after a blank column."""
+    for split in range(key + 2, len(row) - 1):
+        if row[split] == row[key] and row[split - 1] is None and row[split + 1] is not None:
+            return split if None not in (find_key(row[:split]), find_key(row[split:])) else None
+    return None
+
+
+def _tables_from(
+    grid: Grid,
+    filled: NDArray[np.intp],
+    position: int,
+    header: Row | None,
+    titles: list[str],
+    find_key: FindKey,
+) -> Iterator[Table]:
+    dated = cache(lambda key: are_labels(grid.cells.iloc[:, key]))
+    count = 0
+    while header is not None and (key := find_key(header)) is not None:
+        limits.check(grid.name, "tables", count := count + 1)
+        below = filled[filled > position]
+        walk = _Walk(grid, header, key, below[dated(key)[below]])
+        position, following = walk.until_header(below[~dated(key)[below]], find_key)
+        records = walk.records(before=position)
+        if len(records):
+            yield Table(grid, tuple(titles), tuple(header), key, grid.cells.iloc[records], walk.asides)
+            titles = [line for row, line in walk.lines.items() if row > records[-1]]
+        else:
+            titles = [*titles, _line(header), *walk.lines.values()]
+        header = following
+
+
+class _Walk:
+    """Sorts the rows under a header that have no date or period in the key column."""
+
+    def __init__(self, grid: Grid, header: Row, key: int, dated: NDArray[np.intp]) -> None:
+        self.grid, self.header, self.key, self.dated = grid, header, key, dated
+        self.lines: dict[int, str] = {}
+        self.totals: list[int] = []
+        self.priors: list[int] = []
+        self.strays: list[int] = []
+        self.asides = Journal()
+
+    def until_header(self, positions: NDArray[np.intp], find_key: FindKey) -> tuple[int, Row | None]:
+        """Sort rows up to the next table, and give the position and the cells of its header."""
+        for position, row in self.grid.rows(positions):
+            first = next(cell for cell in [row[self.key], *row] if cell is not None)
+            label = " ".join(words(first))
+            has_amounts = any(map(is_number, row))
+            if row == self.header and not self._titled(position):
+                continue  # repeated at the top of a page
+            summary = _TOTAL if row[self.key] is None else _SUMMARY
+            if has_amounts and summary.search(label) and row != self.header:
+                self.totals.append(position)
+            elif has_amounts and row[self.key] is not None and _PRIOR.search(label):
+                self.priors.append(position)
+            elif find_key(row) is not None:
+                return position, row
+            elif not has_amounts:
+                self.lines[position] = _line(row)
+            elif len(self.strays) < _PATIENCE:
+                self.strays.append(position)
+            else:
+                raise InputError(
+                    f"{self.grid.name}, row {self._number(self.strays[0])}: this row and many more have no "
+                    f"date or period under {show(self.header[self.key])}. Fill them in, or remove them."
+                )
+        return len(self.grid.cells), None
+
+    def records(self, before: int) -> NDArray[np.intp]:
+        """The table's rows. A stray row among them stays, so that it is refused with its place."""
+        dated = self.dated[self.dated < before]
+        if not len(dated):
+            return dated
+        last = dated[-1]
+        while last + 1 in self.strays:
+            last += 1
+        if self.totals:
+            self.asides.note(f"totals and averages left out: row {listed(map(self._number, self.totals), 3)}")
+        for rows, reason in (
+            (self.priors, "it holds several earlier origins together. Reserve for them separately"),
+            (
+                [row for row in self.strays if row > last],
+                "it has numbers but no origin. Check that it is not data",
+            ),
+        ):
+            if rows:
+                self.asides.warn(
+                    f"{self.grid.name}, row {listed(map(self._number, rows), 3)}: left out, as {reason}."
+                )
+        inside = [row for row in self.strays if row <= last]
+        return np.sort(np.append(dated, inside)).astype(np.intp) if inside else dated
+
+    def _titled(self, position: int) -> bool:
+        """Whether a line of text stands between the last record and this row."""
+        previous = np.searchsorted(self.dated, position) - 1
+        return bool(previous >= 0 and next(reversed(self.lines), -1) > self.dated[previous])
+
+    def _number(self, position: int) -> int:
+        return self.grid.cells.index[position]
+
+
+def _line(row: Row) -> str:
+    return " ".join(text_of(cell) for cell in row if cell is not None)[:500]

@@ -1,0 +1,149 @@
+"""From the bytes of a text file to a grid: its encoding, its separator and its cells."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from runoff.data.reader import limits
+from runoff.data.reader.grid import Grid, show
+from runoff.data.reader.options import FileOptions, Journal
+from runoff.errors import InputError
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_SEPARATORS = "\t;|,"
+_SPELLED = {"tab": "\t", "\\t": "\t", "space": " "}
+_SAMPLE = 1 << 16  # characters that the encoding and the separator are judged by
+_BATCH = 500  # rows held as Python objects at one time
+
+
+def read_text(name: str, data: bytes, options: FileOptions, journal: Journal) -> Grid:
+    """The cells of delimited text. Rows are numbered as a spreadsheet would show them."""
+    data = data.removesuffix(b"\x1a")  # the end-of-file mark of old exporters
+    encoding = options.encoding or _encoding(data, journal)
+    try:
+        sample = _open(data, encoding).read(_SAMPLE)
+        if "\0" in sample:
+            raise InputError(f"{name} is not text, a workbook or Parquet. Unpack it, or save it as CSV.")
+        separator = _SPELLED.get(options.separator or "", options.separator) or _separator(sample)
+        if len(separator) != 1 or separator in '"\r\n':
+            raise InputError(f"Cannot split cells at {show(separator)}. Give separator= one character.")
+        cells = _cells(name, _rows(name, _open(data, encoding), separator))
+    except LookupError:
+        raise InputError(f"Unknown encoding {encoding!r}. Give one such as encoding='cp1252'.") from None
+    except UnicodeError:
+        raise InputError(
+            f"{name} is not {encoding} text. Name its encoding with encoding=, or save it as UTF-8."
+        ) from None
+    return Grid(name, cells, separator=separator)
+
+
+def _open(data: bytes, encoding: str) -> io.TextIOWrapper:
+    return io.TextIOWrapper(io.BytesIO(data), encoding=encoding, newline="")
+
+
+def _encoding(data: bytes, journal: Journal) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    head = data[:_SAMPLE]
+    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
+        if head[offset::2].count(0) > len(head) / 4 > head[1 - offset :: 2].count(0):
+            return encoding
+    try:
+        data.decode()
+    except UnicodeDecodeError as error:
+        encoding = _code_page(data[max(0, error.start - 200) :][:_SAMPLE])
+        journal.note(f"text decoded as {encoding}")
+        return encoding
+    return "utf-8"
+
+
+def _code_page(sample: bytes) -> str:
+    """A few accents among digits are too little to detect by, so only whole words of them are tried."""
+    if re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", sample):
+        from charset_normalizer import from_bytes
+
+        if best := from_bytes(sample.rpartition(b"\n")[0] or sample).best():
+            return best.encoding
+    return "cp1252"
+
+
+def _separator(sample: str) -> str:
+    """The separator that Excel's "sep=" line names, or else the one that gives the most clean cells."""
+    if declared := re.match(r'"?sep=(.)', sample):
+        return declared[1]
+    lines = sample.splitlines()[:200]
+
+    def clean_cells(separator: str) -> int:
+        rows = [row for line in lines if len(row := next(csv.reader([line], delimiter=separator))) > 1]
+        return sum(not re.search("[\t;|]", cell) for row in rows for cell in row)
+
+    best = max(_SEPARATORS, key=clean_cells)
+    return best if clean_cells(best) or not sample.strip() else " "
+
+
+def _rows(name: str, text: io.TextIOWrapper, separator: str) -> Iterator[list[str]]:
+    lines = map(str.strip, text) if separator == " " else text
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    width = 0
+    try:
+        for row in reader:
+            if separator == " " and row and len(row) != (width := width or len(row)):
+                raise InputError(
+                    f"{name}, row {reader.line_num}: {len(row)} cells where the first row has {width}, and "
+                    "spaces do not show which are blank. Save the file as CSV, or pass separator=."
+                )
+            yield row
+    except csv.Error:
+        raise InputError(
+            f"{name}, row {reader.line_num}: a cell does not end. Look for a quotation mark above it that "
+            "is never closed."
+        ) from None
+
+
+def _cells(name: str, rows: Iterator[list[str]]) -> pd.DataFrame:
+    """Ragged rows as columns of Arrow text, which takes a fraction of the memory of Python strings."""
+    batches, height, width = [], 0, 0
+    while batch := list(islice(rows, _BATCH)):
+        height, width = height + len(batch), max(width, *map(len, batch))
+        limits.check(name, "rows", height)
+        limits.check(name, "columns", width)
+        limits.check(name, "cells", height * width)
+        batches.append(pa.array(batch, pa.list_(pa.string())))
+    if not width:
+        raise InputError(f"{name} is empty. Check that it was saved.")
+    ragged = pa.concat_arrays(batches)
+    del batches
+    offsets, flat = ragged.offsets.to_numpy(), ragged.values
+    columns = {}
+    for position in range(width):
+        places = pa.array(offsets[:-1] + position, mask=np.diff(offsets) <= position)
+        text = pc.utf8_trim(flat.take(places), " \t\r\n\xa0\u2007\u202f\u3000\u200b\ufeff")
+        text = pc.replace_substring_regex(text, '^="(.*)"$', r"\1")  # how exporters make Excel keep text
+        columns[position] = pd.arrays.ArrowStringArray(pc.if_else(pc.equal(text, ""), None, text))
+        _check_quotes(name, text)
+    return pd.DataFrame(columns, index=pd.RangeIndex(1, height + 1), copy=False)
+
+
+def _check_quotes(name: str, column: pa.Array) -> None:
+    """Refuse a cell that has swallowed rows: line breaks are followed by digits and separators."""
+    swallowed = pc.match_substring_regex(column, r"[\r\n][^\r\n]*\d\"?[,;\t|][^\r\n]*[,;\t|]\"?[-(]?\d")
+    if (row := pc.index(swallowed, True).as_py()) >= 0:
+        raise InputError(
+            f"{name}, row {row + 1}: a quoted cell runs on over the rows below it. Close or remove its "
+            "quotation mark."
+        )
