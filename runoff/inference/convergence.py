@@ -1,0 +1,74 @@
+"""Whether the sampler's draws can be trusted."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import xarray as xr
+
+MOST_RHAT = 1.01
+LEAST_ESS = 400
+MOST_DIVERGENT = 0.001
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """The worst of each diagnostic over a model's parameters, after Vehtari and others (2021).
+
+    Attributes
+    ----------
+    rhat
+        The largest rank-normalised R-hat. It passes at 1.01 or less.
+    ess
+        The least bulk effective sample size. It passes at 400 or more.
+    divergences, transitions
+        How many of the sampler's transitions diverged. It passes at one in a thousand or fewer.
+    attempts
+        How many times the sampler ran.
+    """
+
+    rhat: float
+    ess: float
+    divergences: int
+    transitions: int
+    attempts: int
+
+    @classmethod
+    def of(cls, parameters: xr.Dataset, diverging: xr.DataArray, attempts: int = 1) -> Self:
+        """The diagnostics of draws with dims (chain, draw, ...)."""
+        import arviz as az
+
+        size = (parameters.sizes["chain"], parameters.sizes["draw"], -1)
+        columns = [array.values.reshape(size) for array in parameters.data_vars.values() if array.size]
+        flat = xr.Dataset({"x": (("chain", "draw", "parameter"), np.concatenate(columns, axis=-1))})
+        with np.errstate(all="ignore"):
+            rhat, ess = az.rhat(flat)["x"].values.max(), az.ess(flat)["x"].values.min()
+        return cls(float(rhat), float(ess), int(diverging.sum()), diverging.size, attempts)
+
+    @property
+    def problems(self) -> list[str]:
+        """Each check that failed, in words."""
+        checks = {
+            f"R-hat is {self.rhat:.3f}, above {MOST_RHAT}": self.rhat <= MOST_RHAT,
+            f"the effective sample size is {self.ess:.0f}, below {LEAST_ESS}": self.ess >= LEAST_ESS,
+            f"{self.divergences:,} of {self.transitions:,} transitions diverged": (
+                self.divergences <= MOST_DIVERGENT * self.transitions
+            ),
+        }
+        return [problem for problem, passed in checks.items() if not passed]
+
+    @property
+    def converged(self) -> bool:
+        """Whether every check passed."""
+        return not self.problems
+
+    def __str__(self) -> str:
+        if self.converged:
+            return (
+                f"Converged: R-hat {self.rhat:.3f}, effective sample size {self.ess:,.0f}, "
+                f"{self.divergences} divergent."
+            )
+        return (
+            f"NOT CONVERGED: {'; '.join(self.problems)}. Do not rely on these figures. "
+            "Take more draws, exclude cells that the model cannot explain, or try another model."
+        )

@@ -1,0 +1,162 @@
+"""A PyMC model's graph, compiled once for data of any size.
+
+The data and the lengths of the dims become arguments of the compiled functions, so the cache needs only the
+model's structure as its key.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from math import prod
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+import xarray as xr
+from numpy.typing import NDArray
+from pymc.initial_point import make_initial_point_expression
+from pymc.logprob.utils import ParameterValueError
+from pytensor.compile.mode import Mode
+from pytensor.graph import clone_replace, graph_inputs, rewrite_graph, vectorize_graph
+
+from runoff.errors import InputError
+from runoff.inference.native import NativeDensity
+from runoff.models import TriangleModel
+
+NUMPY = Mode(linker="py", optimizer="minimum_compile")
+"""Runs a graph as plain NumPy calls: nothing to compile, and quick when every call covers many draws."""
+
+_CELLS_AT_ONCE = 2_000_000  # draws times cells in one NumPy pass, which bounds the memory it takes
+_CACHE: dict[Any, "Density"] = {}
+
+
+def density(model: TriangleModel, inputs: xr.Dataset) -> "Density":
+    """The compiled functions for a model's structure, shared by every triangle that gives the same one."""
+    key = (model.define, *((name, array.dims, array.dtype.str) for name, array in inputs.data_vars.items()))
+    if key not in _CACHE:
+        _CACHE[key] = Density(model.build(inputs), inputs)
+    return _CACHE[key]
+
+
+class Density:
+    """The log density of one model structure, and the quantities that follow from its parameters."""
+
+    def __init__(self, model: pm.Model, inputs: xr.Dataset) -> None:
+        self.model = model
+        self._names = [str(name) for name in inputs.data_vars]
+        self._dims = [str(dim) for dim in inputs.dims]
+        shared = [*(model[name] for name in self._names), *(model.dim_lengths[dim] for dim in self._dims)]
+        self._free = {variable: variable.type(name=variable.name) for variable in shared}
+        self._values = [model.rvs_to_values[rv] for rv in model.free_RVs]
+
+    def arguments(self, inputs: xr.Dataset) -> list[NDArray[Any]]:
+        """The data and the lengths of the dims, as the compiled functions take them."""
+        arrays = [*(inputs[name].values for name in self._names), *(inputs.sizes[dim] for dim in self._dims)]
+        return [np.array(a, dtype=v.dtype, order="C") for a, v in zip(arrays, self._free, strict=True)]
+
+    def _function(self, inputs: Sequence[Any], outputs: Sequence[Any], mode: Any) -> Any:
+        free = {id(shared.container): argument for shared, argument in self._free.items()}
+        found = [v for v in graph_inputs(outputs) if hasattr(v, "container")]  # PyMC hands back some as copies
+        outputs = clone_replace(list(outputs), {v: free.get(id(v.container), pt.constant(v.get_value())) for v in found})
+        arguments = [*inputs, *self._free.values()]
+        return pytensor.function(arguments, outputs, mode=mode, on_unused_input="ignore")
+
+    @cached_property
+    def native(self) -> NativeDensity:
+        """The log density and its gradient as machine code. This is the slow step of a first fit."""
+        rewrites = ["canonicalize", "stabilize", "local_check_parameter_to_ninf_switch"]
+        logp = rewrite_graph(self.model.logp(), include=rewrites)
+        gradient = pt.concatenate([part.ravel() for part in pt.grad(logp, self._values)])
+        function = self._function(self._values, [logp, gradient], "NUMBA")
+        return NativeDensity(function.vm.jit_fn, self._values, list(self._free))
+
+    @cached_property
+    def start(self) -> Callable[..., list[NDArray[np.float64]]]:
+        """A function of `arguments` that gives each parameter's starting value, unconstrained."""
+        point = make_initial_point_expression(
+            free_rvs=self.model.free_RVs,
+            rvs_to_transforms=self.model.rvs_to_transforms,
+            initval_strategies=self.model.rvs_to_initial_values,
+            return_transformed=True,
+        )
+        return self._function([], point, NUMPY)
+
+    def _over_draws(self, inputs: Sequence[Any], outputs: Sequence[Any]) -> Any:
+        batched = {v: pt.tensor(dtype=v.dtype, shape=(None, *v.type.shape)) for v in inputs}
+        outputs = rewrite_graph(list(outputs), include=["local_remove_check_parameter"])
+        return self._function(list(batched.values()), vectorize_graph(outputs, batched), NUMPY)
+
+    @cached_property
+    def _natural(self) -> Any:
+        variables = [*self.model.free_RVs, *self.model.deterministics]
+        return self._over_draws(self._values, self.model.replace_rvs_by_values(variables))
+
+    def _given_parameters(self, statistic: Callable[..., Any]) -> Any:
+        """A function from draws of the parameters to a statistic of each observed variable."""
+        parameters = {rv: rv.type() for rv in self.model.free_RVs}
+        outputs = [statistic(rv, self.model.rvs_to_values[rv]) for rv in self.model.observed_RVs]
+        return self._over_draws(list(parameters.values()), clone_replace(outputs, parameters))
+
+    @cached_property
+    def _logp(self) -> Any:
+        return self._given_parameters(lambda rv, value: pm.logp(rv, value, warn_rvs=False))
+
+    @cached_property
+    def _logcdf(self) -> Any:
+        return self._given_parameters(lambda rv, value: pm.logcdf(rv, value, warn_rvs=False))
+
+    def posterior(self, points: NDArray[np.float64], inputs: xr.Dataset) -> xr.Dataset:
+        """The model's parameters and deterministics at unconstrained points of (chain, draw, parameter)."""
+        shapes = [value.shape for value in self.start(*self.arguments(inputs))]
+        parts = np.split(points, np.cumsum([prod(shape) for shape in shapes])[:-1], axis=-1)
+        values = [part.reshape(*points.shape[:2], *shape) for part, shape in zip(parts, shapes, strict=True)]
+        return self._evaluate(self._natural, values, [*self.model.free_RVs, *self.model.deterministics], inputs)
+
+    def log_likelihood(self, posterior: xr.Dataset, inputs: xr.Dataset) -> xr.Dataset:
+        """The log density of each observation at each draw."""
+        values = [posterior[rv.name].values for rv in self.model.free_RVs]
+        return self._evaluate(self._logp, values, self.model.observed_RVs, inputs)
+
+    def log_cdf(self, posterior: xr.Dataset, inputs: xr.Dataset) -> xr.Dataset:
+        """The log of the chance of a value no higher than each observation, at each draw."""
+        values = [posterior[rv.name].values for rv in self.model.free_RVs]
+        return self._evaluate(self._logcdf, values, self.model.observed_RVs, inputs)
+
+    def observed(self, inputs: xr.Dataset) -> xr.Dataset:
+        """The data of the observed variables."""
+        values = [self.model.rvs_to_values[rv] for rv in self.model.observed_RVs]
+        arrays = self._function([], values, NUMPY)(*self.arguments(inputs))
+        return self._labelled(self.model.observed_RVs, arrays, inputs, ())
+
+    def _evaluate(
+        self, function: Any, values: Sequence[NDArray[Any]], variables: Sequence[Any], inputs: xr.Dataset
+    ) -> xr.Dataset:
+        chains, draws = values[0].shape[:2]
+        arguments = self.arguments(inputs)
+        size = max(1, _CELLS_AT_ONCE // max(inputs.sizes.values()))
+        flat = [value.reshape(chains * draws, *value.shape[2:]) for value in values]
+        pieces = []
+        for first in range(0, chains * draws, size):
+            chunk = [value[first : first + size] for value in flat]
+            try:
+                with np.errstate(all="ignore"):
+                    outputs = function(*chunk, *arguments)
+            except ParameterValueError as error:
+                raise InputError(f"The model's parameters are not valid for this data: {error}") from None
+            pairs = zip(outputs, variables, strict=True)  # a constant comes back without the draws' axis
+            pieces.append([np.broadcast_to(a, (len(chunk[0]), *a.shape[a.ndim - v.ndim :])) for a, v in pairs])
+        arrays = [np.concatenate(p).reshape(chains, draws, *p[0].shape[1:]) for p in zip(*pieces, strict=True)]
+        dataset = self._labelled(variables, arrays, inputs, ("chain", "draw"))
+        return dataset.assign_coords(chain=np.arange(chains), draw=np.arange(draws))
+
+    def _labelled(
+        self, variables: Sequence[Any], arrays: Sequence[Any], inputs: xr.Dataset, leading: tuple[str, ...]
+    ) -> xr.Dataset:
+        dataset = xr.Dataset()
+        for variable, array in zip(variables, arrays, strict=True):
+            unnamed = [f"{variable.name}_dim_{axis}" for axis in range(variable.ndim)]
+            dims = self.model.named_vars_to_dims.get(variable.name, unnamed)
+            dataset[variable.name] = ((*leading, *dims), array)
+        known = {name: c for name, c in inputs.coords.items() if set(c.dims) <= set(dataset.dims)}
+        return dataset.assign_coords(known)

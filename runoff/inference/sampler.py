@@ -1,0 +1,87 @@
+"""Sampling with nutpie, with more effort when the first try does not converge."""
+
+import sys
+
+import numpy as np
+import nutpie
+import xarray as xr
+from numpy.typing import NDArray
+from nutpie.sample import in_notebook
+
+from runoff.errors import InputError
+from runoff.inference.convergence import Convergence
+from runoff.inference.density import Density
+
+_EFFORTS = ((1, 0.85), (2, 0.95), (4, 0.99))  # for each attempt: how many times as long, and target acceptance
+MOST_RETRIES = len(_EFFORTS) - 1
+_JITTER = 0.3
+_STATISTICS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "logp": "lp",
+    "depth": "tree_depth",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+    "mean_tree_accept": "acceptance_rate",
+}
+
+
+def sample(
+    density: Density,
+    inputs: xr.Dataset,
+    *,
+    seed: int,
+    draws: int,
+    tune: int,
+    chains: int,
+    retries: int,
+    progress: bool | None,
+) -> tuple[xr.Dataset, xr.Dataset, Convergence]:
+    """The posterior, the sampler's statistics and the verdict on them.
+
+    A longer attempt is thinned, so that there are always `draws` draws a chain; its divergences all count.
+    """
+    if progress is None:
+        progress = sys.stderr.isatty() or in_notebook()
+    for attempt, (length, target) in enumerate(_EFFORTS[: retries + 1]):
+        points, statistics = run(
+            density,
+            inputs,
+            seed=int(np.random.SeedSequence([seed, attempt]).generate_state(1)[0]),
+            draws=draws * length,
+            tune=tune * length,
+            chains=chains,
+            target_accept=target,
+            progress_bar=progress,
+        )
+        posterior = density.posterior(points[:, ::length], inputs)
+        parameters = posterior[[rv.name for rv in density.model.free_RVs]]
+        convergence = Convergence.of(parameters, statistics["diverging"], attempts=attempt + 1)
+        if convergence.converged:
+            break
+    kept = statistics.isel(draw=slice(None, None, length)).assign_coords(posterior[["chain", "draw"]].coords)
+    return posterior, kept, convergence
+
+
+def run(density: Density, inputs: xr.Dataset, **settings: object) -> tuple[NDArray[np.float64], xr.Dataset]:
+    """One run of nutpie: unconstrained points of (chain, draw, parameter), and the sampler's statistics."""
+    data = density.arguments(inputs)
+    parameters = density.start(*data)
+    centre = np.concatenate([np.ravel(value) for value in parameters])
+
+    def start(seed: int) -> NDArray[np.float64]:
+        return centre + np.random.default_rng(seed).uniform(-_JITTER, _JITTER, centre.shape)
+
+    compiled = density.native.bind(parameters, data, start)
+    try:
+        trace = nutpie.sample(compiled, save_warmup=False, **settings)
+    except RuntimeError as error:
+        raise InputError(
+            f"The sampler could not run on this data ({str(error).splitlines()[0]}). "
+            "Check the triangle for amounts on very different scales, or try another model."
+        ) from error
+    points = trace.posterior["point"].values
+    if points.shape[1] < settings["draws"] or np.isnan(points).any():  # type: ignore[operator]
+        raise KeyboardInterrupt  # nutpie answers an interrupt by returning what it has
+    statistics = {new: (("chain", "draw"), trace.sample_stats[old].values) for old, new in _STATISTICS.items()}
+    return points, xr.Dataset(statistics)

@@ -1,0 +1,129 @@
+"""A fit as one netCDF file. `docs/fits.md` describes the format."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import asdict, fields
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from runoff.data import Triangle
+from runoff.errors import InputError
+from runoff.inference.convergence import Convergence
+from runoff.models import Estimate, TriangleModel
+
+if TYPE_CHECKING:
+    from runoff.inference.result import Fit
+
+FORMAT = 1
+_AMOUNTS = {"paid": ("origin", "age"), "reported": ("origin", "age"), "premium": ("origin",)}
+
+
+def write(fit: "Fit", path: str | os.PathLike[str]) -> None:
+    """Write beside `path`, and then move the finished file into its place."""
+    path = Path(path).expanduser()
+    if path.is_file() and path.stat().st_size and not is_netcdf(path):
+        raise InputError(f"{path} exists and is not a saved fit, so it is left alone. Choose another name.")
+    about = {
+        "model": fit.model.name,
+        "model_settings": {field.name: getattr(fit.model, field.name) for field in fields(fit.model)},
+        "seed": fit.seed,
+        "settings": fit.settings,
+        "convergence": asdict(fit.convergence),
+        "versions": fit.versions,
+    }
+    root = xr.Dataset(attrs={"runoff_format": FORMAT, "runoff": json.dumps(about, default=_encode)})
+    groups = {"triangle": _as_dataset(fit.triangle), **fit.groups}
+    checked = {"fletcher32": True}  # a checksum, so that a damaged file is refused and not misread
+    encoding = {f"/{name}": dict.fromkeys([v for v in g if g[v].ndim], checked) for name, g in groups.items()}
+    try:
+        with TemporaryDirectory(dir=path.parent, prefix=".runoff-") as folder:
+            draft = Path(folder) / "fit.nc"
+            xr.DataTree.from_dict({"/": root, **groups}).to_netcdf(draft, engine="h5netcdf", encoding=encoding)
+            with draft.open("rb+") as file:
+                os.fsync(file.fileno())
+            draft.replace(path)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror or error}. Choose another place.") from error
+
+
+def is_netcdf(path: Path) -> bool:
+    """Whether a file starts as a saved fit does."""
+    with path.open("rb") as file:
+        return file.read(4) == b"\x89HDF"
+
+
+def read(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The fields of the `Fit` in a file."""
+    path = Path(path).expanduser()
+    if not path.is_file():
+        raise InputError(f"There is no file {path}. Check the name.")
+    foreign = InputError(f"{path} is not a fit saved by runoff. Give a file that Fit.save or --save wrote.")
+    try:
+        if not is_netcdf(path):
+            raise foreign
+        with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
+            if "runoff_format" not in tree.attrs:
+                raise foreign
+            if tree.attrs["runoff_format"] > FORMAT:
+                raise InputError(
+                    f"{path} has format {tree.attrs['runoff_format']}, from a newer runoff; this one reads up "
+                    f"to format {FORMAT}. Upgrade runoff."
+                )
+            about = json.loads(tree.attrs["runoff"], object_hook=_decode)
+            groups = {name: node.to_dataset().load().drop_encoding() for name, node in tree.children.items()}
+        if about["model"] not in TriangleModel.known:
+            raise InputError(
+                f"{path} holds a fit of {about['model']}, which is not one of runoff's models. Import or "
+                "define that class, then load the file."
+            )
+        return {
+            "model": TriangleModel.known[about["model"]](**about["model_settings"]),
+            "triangle": _as_triangle(groups.pop("triangle")),
+            "convergence": Convergence(**about["convergence"]),
+            "groups": {"posterior": groups["posterior"], **groups},
+            **{name: about[name] for name in ("seed", "settings", "versions")},
+        }
+    except InputError:
+        raise
+    except Exception as error:  # HDF5 reports damage through many kinds of exception
+        raise InputError(f"{path} is damaged or cut short ({error}). Restore it from a copy, or fit again.") from error
+
+
+def _as_dataset(triangle: Triangle) -> xr.Dataset:
+    about = {name: getattr(triangle, name) for name in ("origin_months", "development_months", "name", "notes")}
+    about["valuation"] = f"{triangle.valuation:%Y-%m-%d}"
+    amounts = {name: (dims, getattr(triangle, name)) for name, dims in _AMOUNTS.items()}
+    return xr.Dataset(
+        {name: variable for name, variable in amounts.items() if variable[1] is not None},
+        {"origin": list(triangle.origins.strftime("%Y-%m-%d")), "age": triangle.ages},
+        {"runoff": json.dumps(about, default=_encode)},
+    )
+
+
+def _as_triangle(dataset: xr.Dataset) -> Triangle:
+    return Triangle(
+        origins=pd.DatetimeIndex(dataset["origin"].values),
+        ages=dataset["age"].values,
+        **{name: dataset[name].values for name in _AMOUNTS if name in dataset},
+        **json.loads(dataset.attrs["runoff"]),
+    )
+
+
+def _encode(value: Any) -> Any:
+    if isinstance(value, Estimate):
+        return {"estimate": [value.mean, value.sd]}
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return dict(value)
+    raise InputError(f"The setting {value!r} cannot be saved. Use numbers, text, lists, dicts and Estimates.")
+
+
+def _decode(value: dict[str, Any]) -> Any:
+    return Estimate(*value["estimate"]) if list(value) == ["estimate"] else value

@@ -1,0 +1,121 @@
+"""What the lognormal models of Meyers (2019) have in common."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+
+from runoff.data import Triangle
+from runoff.models.base import Array, Draws, TriangleModel
+from runoff.models.cells import (
+    cell_coords,
+    exposure_cautions,
+    included,
+    log_exposure,
+    require_even_ages,
+    require_positive,
+    unit_free,
+)
+from runoff.models.distributions import anchored_normal
+from runoff.models.future import Future
+from runoff.models.judgement import Estimate, Origin, believe, factor_inputs, loss_ratio_inputs
+
+_VAGUE = np.sqrt(10)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CumulativeModel(TriangleModel):
+    """log(cumulative / premium) = logelr + alpha[origin] + beta[age] + a normal error that shrinks with age.
+
+    Attributes
+    ----------
+    loss_ratio
+        The expected loss ratio at the last age: an `Estimate` for every origin, or a dict of them by origin.
+    """
+
+    loss_ratio: Estimate | Mapping[Origin, Estimate] | None = None
+
+    def cautions(self, triangle: Triangle) -> list[str]:
+        return exposure_cautions(triangle)
+
+    def _offset(self, triangle: Triangle) -> Array:
+        """Log premium; with none, the log of the largest cell, which keeps the priors free of the currency."""
+        exposure, known = log_exposure(triangle)
+        return exposure if known.any() else exposure + np.log(np.nanmax(triangle.values(self.bases(triangle)[0])))
+
+    def _log_ratios(self, triangle: Triangle) -> Array:
+        """log(cumulative / premium) as (origin, age), and NaN where the fit does not use it."""
+        (basis,) = self.bases(triangle)
+        values, used = triangle.values(basis), included(self, triangle)
+        require_positive(self, triangle, basis, used, "Exclude that cell")
+        return np.log(np.where(used, values, np.nan)) - self._offset(triangle)[:, None]
+
+    def inputs(self, triangle: Triangle) -> xr.Dataset:
+        require_even_ages(self, triangle)
+        logs, ages = self._log_ratios(triangle), triangle.ages
+        used = ~np.isnan(logs)
+        paired = used[:, 1:] & used[:, :-1]
+        for column in np.flatnonzero(~paired.any(axis=0)):
+            problem = f"{self.name} needs a factor at every age, and there is none from {ages[column]} months."
+            raise self.refuse(triangle, problem)
+        for row in np.flatnonzero(~used.any(axis=1) & triangle.latest(self.bases(triangle)[0]).notna().to_numpy()):
+            problem = f"{self.name} needs a cell in each origin, and all those of {triangle.labels[row]} are excluded."
+            raise self.refuse(triangle, problem)
+        rows, columns = np.nonzero(used)
+        last = np.where(used.any(axis=1), len(ages) - 1 - used[:, ::-1].argmax(axis=1), 0)
+        data = {
+            "observed": ("cell", logs[rows, columns]),
+            "position": ("cell", rows * len(ages) + columns),
+            "column": ("cell", columns),
+            "years": ("origin", np.arange(len(logs)) * triangle.origin_months / 12),
+            "last_column": ("origin", last),
+            "last_value": ("origin", np.nan_to_num(logs[np.arange(len(logs)), last])),
+            "paired": (("origin", "step"), paired.astype(float)),
+            "growth": ("step", np.nansum(np.diff(logs), axis=0)),
+        }
+        coords = cell_coords(triangle, self.bases(triangle), 0, rows, columns)
+        coords |= {"step": ages[:-1], "later_origin": triangle.labels[1:]}
+        beliefs = [factor_inputs(triangle, self.factors), loss_ratio_inputs(triangle, self.loss_ratio)]
+        if self.loss_ratio and triangle.premium is not None:
+            premium = np.where(triangle.premium > 0, triangle.premium, 1)
+            data["log_exposure_ratio"] = ("origin", self._offset(triangle) - np.log(premium))
+        return unit_free(xr.merge([xr.Dataset(data, coords), *beliefs]))
+
+    @staticmethod
+    def _mean(data: Mapping[str, Any], speed: Any) -> tuple[Any, Any]:
+        """Declare the shared parameters. Gives the mean of (origin, age) and the standard deviation by age."""
+        variance = pm.Uniform("variance_step", 0, 1, dims="age")
+        sigma = pm.Deterministic("sigma", pt.sqrt(1e-10 + variance[::-1].cumsum()[::-1]), dims="age")
+
+        # The anchors are the chain ladder's estimates, with errors of the size that sigma implies.
+        pace, pairs = (data["paired"] * speed[:, None]).sum(axis=0), data["paired"].sum(axis=0)
+        scale = sigma[:-1] * pt.sqrt(pairs) / pace
+        beta = anchored_normal("beta", 0, _VAGUE, centre=-data["growth"] / pace, scale=scale, dims="step", chained=True)
+        beta = pt.concatenate([beta, pt.zeros(1)])
+        centre, scale = data["last_value"] - beta[data["last_column"]] * speed, sigma[data["last_column"]]
+        logelr = anchored_normal("logelr", -0.4, _VAGUE, centre=centre[0], scale=scale[0])
+        alpha = anchored_normal("alpha", 0, _VAGUE, centre=centre[1:] - logelr, scale=scale[1:], dims="later_origin")
+        level = logelr + pt.concatenate([pt.zeros(1), alpha])
+        ratio = level + data.get("log_exposure_ratio", 0)
+        believe(data, pattern=pt.exp(beta * speed[-1])[None], log_loss_ratio=ratio)
+        return level[:, None] + speed[:, None] * beta, sigma
+
+    @staticmethod
+    def _observe(data: Mapping[str, Any], mean: Any, sigma: Any) -> None:
+        at, column = data["position"], data["column"]
+        pm.Normal("log_loss_ratio", mean.ravel()[at], sigma[column], observed=data["observed"], dims="cell")
+
+    @staticmethod
+    def _effects(draws: Draws) -> tuple[Array, Array]:
+        """Draws of each origin's level and each age's effect."""
+        level = draws["logelr"][:, None] + np.pad(draws["alpha"], ((0, 0), (1, 0)))
+        return level, np.pad(draws["beta"], ((0, 0), (0, 1)))
+
+    def _cumulative(self, triangle: Triangle, logs: Array, future: Future) -> Array:
+        """The forecast, from simulated log ratios of (draw, origin, age)."""
+        square = np.exp(logs + self._offset(triangle)[:, None])[:, future.rows]
+        return future.pick(triangle, np.where(future.ahead(triangle), square, future.latest[:, None]))

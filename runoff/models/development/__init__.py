@@ -1,0 +1,5 @@
+"""The default model."""
+
+from runoff.models.development.model import Development
+
+__all__ = ["Development"]

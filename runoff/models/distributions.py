@@ -1,0 +1,96 @@
+"""Distributions and reparameterisations that the models share."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+from pymc.logprob.transforms import Transform
+
+from runoff.errors import InputError
+
+
+def normal_logp(z: Any) -> Any:
+    """The standard normal log density."""
+    return -0.5 * z * z - 0.5 * np.log(2 * np.pi)
+
+
+def normal_cdf(z: Any) -> Any:
+    """The standard normal distribution function."""
+    return 0.5 * pt.erfc(-z / np.sqrt(2))
+
+
+class RunningTotal(Transform):
+    """Has the sampler move a random walk's levels, which the data pin down, and not its steps."""
+
+    name = "total"
+    ndim_supp = 0
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return pt.cumsum(value)
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return pt.concatenate([value[:1], value[1:] - value[:-1]])
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return pt.zeros_like(value)
+
+
+class _Anchor(Transform):
+    name = "anchored"
+    ndim_supp = 0
+
+    def __init__(self, chained: bool) -> None:
+        self.chained = chained
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        if self.chained:
+            value = RunningTotal().backward(value[::-1])[::-1]
+        return (value - inputs[-2]) / inputs[-1]
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        value = inputs[-2] + inputs[-1] * value
+        return pt.cumsum(value[::-1])[::-1] if self.chained else value
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return pt.log(inputs[-1]) + pt.zeros_like(value)
+
+
+def anchored_normal(
+    name: str, mu: Any, sigma: Any, *, centre: Any, scale: Any, dims: Any = None, chained: bool = False
+) -> Any:
+    """A Normal(mu, sigma) prior that the sampler sees as (value - centre) / scale.
+
+    When the data fix a parameter to within a standard deviation that is itself unknown, the posterior is a
+    funnel and the sampler diverges. With `centre` and `scale` near the parameter's conditional mean and
+    standard deviation the funnel is gone, and the model is unchanged. If `chained`, they describe each
+    element less the next.
+    """
+
+    def start(rv: Any, size: Any, mu: Any, sigma: Any, centre: Any, scale: Any) -> Any:
+        return _Anchor(chained).backward(pt.zeros_like(centre), centre, scale)
+
+    return pm.CustomDist(
+        name,
+        mu,
+        sigma,
+        centre,
+        scale,
+        logp=lambda value, mu, sigma, *_: normal_logp((value - mu) / sigma) - pt.log(sigma),
+        random=lambda mu, sigma, *_, rng, size: rng.normal(mu, sigma, size),
+        support_point=start,
+        transform=_Anchor(chained),
+        dims=dims,
+    )
+
+
+def check_bound(bound: float) -> None:
+    """Refuse a `bound` setting that is not an upper quantile."""
+    if not isinstance(bound, float | int) or not 0.9 <= bound < 1:
+        raise InputError(f"bound is a quantile, at least 0.9 and below 1, such as 0.9999; not {bound!r}.")
+
+
+def bounded(draws: NDArray[np.float64], bound: float, axis: int | tuple[int, ...] = 0) -> NDArray[np.float64]:
+    """Draws held between their own quantiles 1 - `bound` and `bound`: a log-t has no mean without it."""
+    return draws.clip(*np.quantile(draws, [1 - bound, bound], axis=axis, keepdims=True))

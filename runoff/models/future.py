@@ -1,0 +1,57 @@
+"""The cells that a forecast has to fill."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from runoff.data import Basis, Triangle
+from runoff.data.periods import month_end, month_number
+
+
+@dataclass(frozen=True, eq=False)
+class Future:
+    """Where each origin stands on one basis, and its age at each valuation still to come.
+
+    Attributes
+    ----------
+    rows
+        The triangle's origins that have a known value. The others cannot be forecast.
+    columns, latest_ages, latest
+        The position, age and amount of each one's last known cell.
+    dates
+        The end of each future period, a development period apart, until all reach the triangle's last age.
+    ages
+        Each origin's age at those dates, as (origin, calendar), and no more than the last age.
+    """
+
+    basis: Basis
+    rows: NDArray[np.int64]
+    columns: NDArray[np.int64]
+    latest_ages: NDArray[np.int64]
+    latest: NDArray[np.float64]
+    dates: pd.DatetimeIndex
+    ages: NDArray[np.int64]
+
+    @classmethod
+    def of(cls, triangle: Triangle, basis: Basis) -> Self:
+        """The future of a triangle. An origin with no recent value catches up in the first period."""
+        values, last, months = triangle.values(basis), triangle.ages[-1], triangle.development_months
+        known = ~np.isnan(values)
+        rows = np.flatnonzero(known.any(axis=1))
+        columns = known.shape[1] - 1 - known[rows, ::-1].argmax(axis=1)
+        now = triangle.current_ages[rows]
+        ahead = months * np.arange(1, max(1, -((now.min() - last) // months)) + 1)
+        dates = month_end(month_number(triangle.valuation) + ahead)
+        ages = np.minimum(now[:, None] + ahead, last)
+        return cls(basis, rows, columns, triangle.ages[columns], values[rows, columns], dates, ages)
+
+    def ahead(self, triangle: Triangle) -> NDArray[np.bool_]:
+        """Which cells of (origin, age) come after the origin's last known one."""
+        return triangle.ages > self.latest_ages[:, None]
+
+    def pick(self, triangle: Triangle, square: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Turn draws of (draw, origin, age) into (draw, origin, calendar)."""
+        return square[:, np.arange(len(self.rows))[:, None], np.searchsorted(triangle.ages, self.ages)]

@@ -1,0 +1,143 @@
+"""The actuary's own views, as settings of a model."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+
+from runoff.data import Triangle
+from runoff.errors import InputError, unknown
+
+Origin = int | str
+"""An origin by its label: 2019, "2019Q3" or "2019/20"."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A figure that you believe, with the standard deviation of that belief.
+
+    >>> Estimate(0.65, 0.05)
+    Estimate(mean=0.65, sd=0.05)
+    """
+
+    mean: float
+    sd: float
+
+    def __post_init__(self) -> None:
+        numbers = all(isinstance(value, Real) and np.isfinite(float(value)) for value in (self.mean, self.sd))
+        if not numbers or self.sd <= 0:
+            raise InputError(f"{self} needs a finite mean and a standard deviation above 0.")
+        object.__setattr__(self, "mean", float(self.mean))
+        object.__setattr__(self, "sd", float(self.sd))
+
+    def lognormal(self) -> tuple[float, float]:
+        """The mu and sigma of the lognormal distribution that has this mean and standard deviation."""
+        variance = np.log1p((self.sd / self.mean) ** 2)
+        return np.log(self.mean) - variance / 2, np.sqrt(variance)
+
+
+def as_cells(cells: Any) -> tuple[tuple[str, int], ...]:
+    """Checked pairs of (origin label, age)."""
+    try:
+        if any(isinstance(cell, str) for cell in cells):
+            raise TypeError
+        return tuple((str(origin), int(age)) for origin, age in cells)
+    except (TypeError, ValueError):
+        raise InputError(f"exclude_cells takes pairs of origin and age, as in [(2019, 24)], not {cells!r}.") from None
+
+
+def as_periods(periods: Any) -> tuple[str, ...]:
+    """Checked names of years, quarters, months or days."""
+    names = tuple(map(str, [periods] if isinstance(periods, str) or not isinstance(periods, Iterable) else periods))
+    for name in names:
+        try:
+            if not name[:4].isdigit():
+                raise ValueError(name)
+            pd.Period(name)
+        except ValueError:
+            raise InputError(f"Cannot exclude the diagonal {name!r}. Write it as 2020, '2020Q4' or '2020-12'.") from None
+    return tuple(name.removesuffix(" 00:00:00") for name in names)
+
+
+def as_factors(factors: Any) -> dict[int, Estimate]:
+    """Checked selections, by age."""
+    if not isinstance(factors, Mapping) or not all(str(age).isdigit() for age in factors):
+        raise InputError(f"factors are given by age in months, as in {{24: Estimate(1.25, 0.02)}}, not {factors!r}.")
+    return {int(age): _positive(factor, f"The factor at {age} months") for age, factor in factors.items()}
+
+
+def as_loss_ratios(ratios: Any) -> Estimate | dict[str, Estimate]:
+    """One checked loss ratio, or one for each origin named."""
+    if isinstance(ratios, Mapping):
+        return {str(origin): _positive(ratio, f"The loss ratio of {origin}") for origin, ratio in ratios.items()}
+    return _positive(ratios, "The loss ratio")
+
+
+def as_rate(rate: float | Estimate, name: str) -> Callable[[np.random.Generator, int], Any]:
+    """A function that draws a checked yearly rate. For an `Estimate`, one plus the rate is lognormal."""
+    mean = rate.mean if isinstance(rate, Estimate) else rate
+    if not isinstance(mean, Real) or not -1 < mean < 1:
+        raise InputError(f"{name} is a yearly rate between -1 and 1, such as 0.03 for 3%; not {rate!r}.")
+    if isinstance(rate, Estimate):
+        return lambda rng, size: rng.lognormal(*Estimate(1 + rate.mean, rate.sd).lognormal(), size) - 1
+    return lambda rng, size: np.full(size, rate)
+
+
+def _positive(estimate: Any, what: str) -> Estimate:
+    if not isinstance(estimate, Estimate) or estimate.mean <= 0:
+        raise InputError(f"{what} must be an Estimate(mean, sd) with a mean above 0, not {estimate!r}.")
+    return estimate
+
+
+def origin_row(triangle: Triangle, origin: str) -> int:
+    """The position of an origin, given its label."""
+    if origin not in triangle.labels:
+        raise unknown("origin", origin, triangle.labels)
+    return triangle.labels.index(origin)
+
+
+def factor_inputs(triangle: Triangle, factors: Mapping[int, Estimate] | None) -> xr.Dataset:
+    """Selected factors as inputs to `believe`: nothing if there are none."""
+    if not factors:
+        return xr.Dataset()
+    starts = triangle.ages[:-1].tolist()
+    for age in set(factors) - set(starts):
+        raise unknown("age for a selected factor", age, starts)
+    return _beliefs("selected", [starts.index(age) for age in factors], factors.values())
+
+
+def loss_ratio_inputs(triangle: Triangle, ratios: Estimate | Mapping[Any, Estimate] | None) -> xr.Dataset:
+    """Expected loss ratios as inputs to `believe`. A single one stands for every origin that has premium."""
+    if not ratios:
+        return xr.Dataset()
+    priced = np.zeros(len(triangle.origins), bool) if triangle.premium is None else triangle.premium > 0
+    if not priced.any():
+        raise InputError("An expected loss ratio needs premium, and this triangle has none. Read it with premium.")
+    if isinstance(ratios, Estimate):
+        ratios = {label: ratios for label, known in zip(triangle.labels, priced, strict=True) if known}
+    rows = [origin_row(triangle, origin) for origin in ratios]
+    for row in rows:
+        if not priced[row]:
+            raise InputError(f"Origin {triangle.labels[row]} has no premium above 0 for its loss ratio to apply to.")
+    return _beliefs("expected", rows, ratios.values())
+
+
+def _beliefs(kind: str, positions: list[int], estimates: Iterable[Estimate]) -> xr.Dataset:
+    mu, sigma = np.array([estimate.lognormal() for estimate in estimates]).T
+    return xr.Dataset({f"{kind}_at": (kind, positions), f"{kind}_mu": (kind, mu), f"{kind}_sigma": (kind, sigma)})
+
+
+def believe(data: Mapping[str, Any], *, pattern: Any, log_loss_ratio: Any = None) -> None:
+    """Record a model's `pattern` of (basis, age), and multiply its prior by the density of each view given."""
+    pm.Deterministic("pattern", pattern, dims=("basis", "age"))
+    log_factor = pt.log(pattern[0, 1:] / pattern[0, :-1])
+    for kind, name, value in (("selected", "factors", log_factor), ("expected", "loss_ratios", log_loss_ratio)):
+        if f"{kind}_at" in data:
+            view = pm.Normal.dist(data[f"{kind}_mu"], data[f"{kind}_sigma"])
+            pm.Potential(f"{kind}_{name}", pm.logp(view, value[data[f"{kind}_at"]]).sum())

@@ -1,0 +1,128 @@
+"""Lognormal age-to-age factors with uncertain parameters."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+
+from runoff.data import Basis, Triangle
+from runoff.errors import InputError, unknown
+from runoff.models.base import Array, Draws, TriangleModel
+from runoff.models.cells import cell_coords, included, require_even_ages, require_positive, unit_free
+from runoff.models.distributions import anchored_normal, bounded, check_bound
+from runoff.models.future import Future
+from runoff.models.judgement import believe, factor_inputs
+
+_LEAST_SIGMA = 1e-4  # the precision of a printed factor; without it, identical factors have no posterior
+_DIMS = ("basis", "step")
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogT(TriangleModel):
+    """Each age's log factors are normal, with an unknown mean and variance (Wacek 2007, Appendix C).
+
+    Paid and reported are each fitted, apart from one another. All origins share each draw of the parameters.
+
+    Attributes
+    ----------
+    window
+        How many of the latest factors to use at each age; None for all.
+    prior
+        With "neighbours", the means lie around a decaying curve and the log standard deviations follow a
+        random walk over age, so an age with one factor, or with identical ones, borrows from the others.
+        "reference" is flat in the mean and the log standard deviation. Then k factors with sample deviation s
+        predict the paper's log-t, with k - 1 degrees of freedom and scale s sqrt((k + 1) / k).
+    bound
+        Each simulated factor is held between this quantile of its distribution and the opposite one.
+    """
+
+    window: int | None = 5
+    prior: Literal["neighbours", "reference"] = "neighbours"
+    bound: float = 0.9999
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_bound(self.bound)
+        if self.window is not None and (not isinstance(self.window, int | np.integer) or self.window < 1):
+            raise InputError(f"window is a number of factors, 1 or more, or None for all; not {self.window!r}.")
+        if self.prior not in ("neighbours", "reference"):
+            raise unknown("prior", self.prior, ["neighbours", "reference"])
+
+    def bases(self, triangle: Triangle) -> tuple[Basis, ...]:
+        return super().bases(triangle) if self.basis else triangle.bases
+
+    def log_factors(self, triangle: Triangle, basis: Basis) -> Array:
+        """The log factors in the window, as (origin, step), and NaN elsewhere."""
+        values, future = triangle.values(basis), Future.of(triangle, basis)
+        used = ~np.isnan(values[:, 1:] + values[:, :-1]) & included(self, triangle)[:, 1:]
+        used &= used[::-1].cumsum(axis=0)[::-1] <= (self.window or len(values))
+        starts = np.zeros(values.shape, bool)
+        starts[future.rows, future.columns] = future.latest_ages < triangle.ages[-1]
+        require_positive(self, triangle, basis, starts)
+        ends = np.pad(used, ((0, 0), (0, 1))) | np.pad(used, ((0, 0), (1, 0)))
+        require_positive(self, triangle, basis, ends, "Exclude the cells that its factors lead to")
+        if not used.any():
+            raise self.refuse(triangle, f"No origin has {basis} losses at two ages in a row, so there are no factors.")
+        with np.errstate(all="ignore"):
+            return np.where(used, np.log(values[:, 1:] / values[:, :-1]), np.nan)
+
+    def inputs(self, triangle: Triangle) -> xr.Dataset:
+        require_even_ages(self, triangle)
+        bases, ages = self.bases(triangle), triangle.ages
+        logs = np.array([self.log_factors(triangle, basis) for basis in bases])
+        which, rows, steps = np.nonzero(~np.isnan(logs))
+        count = (~np.isnan(logs)).sum(axis=1)
+        data = {
+            "observed": ("cell", logs[which, rows, steps]),
+            "position": ("cell", which * (len(ages) - 1) + steps),
+            "count": (_DIMS, count.astype(float)),
+            "average": (_DIMS, np.nansum(logs, axis=1) / count.clip(1)),
+        }
+        if self.prior == "reference":
+            spread = np.fmax.reduce(logs, axis=1) - np.fmin.reduce(logs, axis=1)
+            for basis, step in np.argwhere(~(spread > 0)):
+                raise InputError(
+                    f"The reference prior needs two different factors at each age, and {bases[basis]} from "
+                    f"{ages[step]} to {ages[step + 1]} months has none to compare. Use prior='neighbours'."
+                )
+        else:
+            data |= {"years": ("step", ages[:-1] / 12), "span": ((), triangle.development_months / 12)}
+        coords = cell_coords(triangle, bases, which, rows, steps + 1) | {"step": ages[:-1]}
+        return unit_free(xr.Dataset(data, coords).merge(factor_inputs(triangle, self.factors)))
+
+    @staticmethod
+    def define(data: Mapping[str, Any]) -> None:
+        if "years" in data:
+            log_years, span = pt.log(data["years"]), data["span"]
+            height = pm.Normal("curve_height", -0.5, 1.5, dims="basis")[:, None]
+            power = pm.Normal("curve_power", 1.5, 1.0, dims="basis")[:, None]
+            rate = pm.Normal("curve_rate", 0.15, 0.15, dims="basis")[:, None]
+            curve = span * pt.exp(height - power * log_years - rate * (data["years"] - 1))
+
+            first = pm.Normal("sigma_height", -2.0, 1.5, dims="basis")[:, None]
+            fall = pm.Normal("sigma_power", 1.3, 0.6, dims="basis")[:, None]
+            walk = pm.Normal("sigma_walk", 0, 0.35 * pt.sqrt(span), dims=_DIMS).cumsum(axis=1)
+            log_sigma = first - fall * log_years + walk - walk.mean(axis=1, keepdims=True)
+            sigma = pm.Deterministic("sigma", _LEAST_SIGMA + pt.exp(log_sigma), dims=_DIMS)
+            spread = pt.sqrt(0.25 * curve**2 + 4 * sigma**2)
+        else:
+            sigma = pm.Deterministic("sigma", pt.exp(pm.Flat("log_sigma", dims=_DIMS)), dims=_DIMS)
+            curve, spread = 0.0, 1e4
+        precision = data["count"] / sigma**2 + 1 / spread**2
+        centre = (data["count"] * data["average"] / sigma**2 + curve / spread**2) / precision
+        mu = anchored_normal("mu", curve, spread, centre=centre, scale=precision**-0.5, dims=_DIMS)
+        at = data["position"]
+        pm.Normal("log_factor", mu.ravel()[at], sigma.ravel()[at], observed=data["observed"], dims="cell")
+        believe(data, pattern=pt.exp(pt.concatenate([pt.zeros_like(mu[:, :1]), mu.cumsum(axis=1)], axis=1)))
+
+    def simulate(self, triangle: Triangle, draws: Draws, future: Future, rng: np.random.Generator) -> Array:
+        which = self.bases(triangle).index(future.basis)
+        mu, sigma = draws["mu"][:, which, None], draws["sigma"][:, which, None]
+        noise = rng.standard_normal((len(mu), len(future.rows), mu.shape[-1]))
+        logs = bounded(mu + sigma * noise, self.bound, axis=(0, 1)) * future.ahead(triangle)[:, 1:]
+        growth = np.exp(np.pad(logs, ((0, 0), (0, 0), (1, 0))).cumsum(axis=-1))
+        return future.pick(triangle, future.latest[:, None] * growth)

@@ -1,0 +1,190 @@
+"""Log increments with trends in three directions."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+
+from runoff.data import Triangle
+from runoff.errors import InputError
+from runoff.models.base import Array, Draws, TriangleModel
+from runoff.models.cells import (
+    cell_coords,
+    exposure_cautions,
+    included,
+    log_exposure,
+    require_even_ages,
+    unit_free,
+)
+from runoff.models.distributions import bounded, check_bound, normal_cdf, normal_logp
+from runoff.models.future import Future
+from runoff.models.judgement import Estimate, Origin, as_rate, believe, factor_inputs, loss_ratio_inputs
+from runoff.models.trend_terms import periods, terms
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trend(TriangleModel):
+    """The probabilistic trend family of Zehnwirth and Barnett; see Barnett and Zehnwirth (2000).
+
+    log(increment / premium) = the origin's level + the development trends up to that age + the payment
+    trends up to that date + a normal error whose variance changes with age. Levels, trends and the variance
+    are piecewise constant. If the triangle has zero or negative increments, each kind has a chance that
+    changes with age, and the size of a negative one follows the same regression, shifted.
+
+    For each kind of break, None allows one everywhere under a shrinkage prior, which keeps those that the data
+    support. A list, even an empty one, allows those alone, under priors that are all but flat.
+
+    Attributes
+    ----------
+    origin_breaks
+        Origins at which a new level starts.
+    development_breaks
+        Ages in months after which a new development trend runs.
+    payment_breaks
+        Valuations (2020, "2020Q2") after which a new payment trend runs.
+    variance_breaks
+        Ages in months at which a new variance starts.
+    future_trend
+        The yearly payment trend from now on, as a rate: 0.05, or `Estimate(0.05, 0.02)`. By default the latest
+        fitted trend goes on, with its uncertainty.
+    loss_ratio
+        The expected loss ratio at the last age: an `Estimate` for every origin, or a dict of them by origin.
+    bound
+        Each simulated increment's size is held between this quantile of its distribution and the opposite one.
+    """
+
+    origin_breaks: Sequence[Origin] | None = None
+    development_breaks: Sequence[int] | None = None
+    payment_breaks: Sequence[int | str] | None = None
+    variance_breaks: Sequence[int] | None = None
+    future_trend: float | Estimate | None = None
+    loss_ratio: Estimate | Mapping[Origin, Estimate] | None = None
+    bound: float = 0.9999
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_bound(self.bound)
+        if self.future_trend is not None:
+            as_rate(self.future_trend, "future_trend")
+        for name, breaks in self._breaks().items():
+            if breaks is not None and not isinstance(breaks, tuple):
+                raise InputError(f"{name}_breaks is a list, or None to have them found; not {breaks!r}.")
+
+    def _breaks(self) -> dict[str, Any]:
+        return {name: getattr(self, f"{name}_breaks") for name in ("origin", "development", "payment", "variance")}
+
+    def cautions(self, triangle: Triangle) -> list[str]:
+        return exposure_cautions(triangle)
+
+    def inputs(self, triangle: Triangle) -> xr.Dataset:
+        require_even_ages(self, triangle)
+        (basis,) = self.bases(triangle)
+        increments = np.diff(triangle.values(basis), prepend=0)
+        rows, columns = np.nonzero(~np.isnan(increments) & included(self, triangle))
+        exposure = log_exposure(triangle)[0]
+        amounts = increments[rows, columns] / np.exp(exposure[rows])
+        if (amounts > 0).sum() < 4:
+            raise self.refuse(triangle, f"Trend needs four positive {basis} increments, and there are fewer.")
+        log_unit = np.log(amounts[amounts > 0]).mean()
+        dates, period = periods(triangle)
+        data = {
+            "observed": ("cell", amounts / np.exp(log_unit)),
+            "row": ("cell", rows),
+            "column": ("cell", columns),
+            "period_of": (("origin", "age"), period),
+            "lateness": ("age", np.linspace(-1, 1, len(triangle.ages))),
+            "occurs": ("kind", np.array([(amounts == 0).any(), (amounts < 0).any()], dtype=float)),
+            "log_unit": ((), log_unit),
+            "span": ((), triangle.development_months / 12),
+        }
+        beliefs = [factor_inputs(triangle, self.factors), loss_ratio_inputs(triangle, self.loss_ratio)]
+        if self.loss_ratio and triangle.premium is not None:
+            premium = np.where(triangle.premium > 0, triangle.premium, 1)
+            data["log_exposure_ratio"] = ("origin", log_unit + exposure - np.log(premium))
+        coords = cell_coords(triangle, [basis], 0, rows, columns) | {"period": dates, "kind": ["zero", "negative"]}
+        return unit_free(xr.merge([xr.Dataset(data, coords), terms(triangle, self._breaks()), *beliefs]))
+
+    @staticmethod
+    def define(data: Mapping[str, Any]) -> None:
+        change = pm.StudentT("change", nu=data["nu"], mu=data["mu"], sigma=data["scale"], dims="term")
+        level, development, payment, log_sigma = (
+            (data[f"{name}_terms"] * change).sum(axis=-1) for name in ("origin", "development", "payment", "variance")
+        )
+        pm.Deterministic("level", level + data["log_unit"], dims="origin")
+        pm.Deterministic("development_trend", development[1:] / data["span"], dims="step")
+        pm.Deterministic("payment_trend", payment / data["span"], dims="period")
+        sigma = pm.Deterministic("sigma", 1e-3 + pt.exp(log_sigma), dims="age")
+
+        log_odds = pm.Normal("log_odds", -2, 1.5, dims="kind")[:, None]
+        log_odds += pm.Normal("log_odds_slope", 1, 1.5, dims="kind")[:, None] * data["lateness"]
+        odds = data["occurs"][:, None] * pt.exp(log_odds)
+        chance = pm.Deterministic("chance", odds / (1 + odds.sum(axis=0)), dims=("kind", "age"))
+        shift = pm.Normal("negative_shift", -0.5, 1)
+
+        by_age, by_period = development.cumsum(), payment.cumsum()
+        median = level[:, None] + by_age + by_period[data["period_of"]]
+        row, column = data["row"], data["column"]
+        pm.CustomDist(
+            "increment",
+            median.ravel()[row * by_age.size + column],
+            sigma[column],
+            chance[0][column],
+            chance[1][column],
+            shift,
+            logp=_logp,
+            logcdf=_logcdf,
+            random=_random,
+            observed=data["observed"],
+            dims="cell",
+        )
+        paid = (pt.exp(median + sigma**2 / 2) * (1 - chance.sum(axis=0))).cumsum(axis=1)
+        ratio = pt.log(paid[:, -1]) + data.get("log_exposure_ratio", 0)
+        believe(data, pattern=paid[-1:] / paid[-1, -1], log_loss_ratio=ratio)
+
+    def simulate(self, triangle: Triangle, draws: Draws, future: Future, rng: np.random.Generator) -> Array:
+        span, trend = triangle.development_months / 12, draws["payment_trend"]
+        dates, period = periods(triangle)
+        if self.future_trend is not None:
+            chosen = np.log1p(as_rate(self.future_trend, "future_trend")(rng, len(trend)))
+            trend = np.where(dates > f"{triangle.valuation:%Y-%m}", chosen[:, None], trend)
+        by_age = np.pad(draws["development_trend"], ((0, 0), (1, 0))).cumsum(axis=1) * span
+        level = draws["level"] + log_exposure(triangle)[0]
+        ahead = future.ahead(triangle)
+        places, columns = np.nonzero(ahead)
+        rows = future.rows[places]
+        median = level[:, rows] + by_age[:, columns] + (trend.cumsum(axis=1) * span)[:, period[rows, columns]]
+        size = bounded(rng.normal(median, draws["sigma"][:, columns]), self.bound)
+        zero, negative = draws["chance"][:, 0, columns], draws["chance"][:, 1, columns]
+        square = np.zeros((len(trend), *ahead.shape))
+        square[:, ahead] = _signed(size, zero, negative, draws["negative_shift"][:, None], rng)
+        return future.pick(triangle, future.latest[:, None] + square.cumsum(axis=-1))
+
+
+def _score(value: Any, median: Any, sigma: Any, shift: Any) -> tuple[Any, Any]:
+    size = pt.log(pt.abs(value) + pt.eq(value, 0))
+    return size, (size - median - shift * (value < 0)) / sigma
+
+
+def _logp(value: Any, median: Any, sigma: Any, zero: Any, negative: Any, shift: Any) -> Any:
+    size, z = _score(value, median, sigma, shift)
+    chance = (value > 0) * (1 - zero - negative) + (value < 0) * negative + pt.eq(value, 0) * zero
+    return pt.log(chance) + pt.neq(value, 0) * (normal_logp(z) - pt.log(sigma) - size)
+
+
+def _logcdf(value: Any, median: Any, sigma: Any, zero: Any, negative: Any, shift: Any) -> Any:
+    z = _score(value, median, sigma, shift)[1]
+    above_zero = negative + zero + (value > 0) * (1 - zero - negative) * normal_cdf(z)
+    return pt.log(pt.switch(value < 0, negative * normal_cdf(-z), above_zero))
+
+
+def _random(median: Array, sigma: Array, zero: Array, negative: Array, shift: Array, *, rng: Any, size: Any) -> Array:
+    return _signed(rng.normal(median, sigma, size), zero, negative, shift, rng)
+
+
+def _signed(size: Array, zero: Array, negative: Array, shift: Array, rng: np.random.Generator) -> Array:
+    kind = rng.random(size.shape)
+    return np.exp(size) * np.where(kind < negative, -np.exp(shift), kind >= negative + zero)
