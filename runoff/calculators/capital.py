@@ -125,14 +125,25 @@ class ReserveRisk(Risk):
     one_year: xr.Dataset
     name: ClassVar[str] = "reserves"
     ratio: ClassVar[str] = "reserve_ratio"
+    new: ClassVar[bool] = False
+    """Whether this is the risk of the origins that start after the valuation date, or of the others."""
 
     def __post_init__(self) -> None:
-        for name in ("opening_reserve", "payments", "closing_reserve", "expected_payments"):
-            if not isinstance(self.one_year, xr.Dataset) or name not in self.one_year:
-                raise InputError(f"one_year has no {name}. Pass fit.one_year(), not a forecast.")
-            labelled(self.one_year[name], name, {})
+        needed, year = ["opening_reserve", "payments", "closing_reserve", "expected_payments"], self.one_year
+        for name in needed:
+            if not isinstance(year, xr.Dataset) or name not in year:
+                raise InputError(
+                    f"one_year has no {name}. Pass fit.one_year() of paid losses, not a forecast."
+                )
+            labelled(year[name], name, {})
+        if "valuation" in year.coords and "origin" in year.dims:
+            mine = (year["origin"] > year["valuation"]).to_numpy() == self.new
+            if not mine.any():
+                cure = "Pass next_premium to fit.one_year." if self.new else "Use UnderwritingRisk."
+                raise InputError(f"one_year has no origin for the {self.name}. {cure}")
+            object.__setattr__(self, "one_year", year[needed].isel(origin=mine))
         as_draws(self.one_year["closing_reserve"], "closing_reserve")
-        what = "net_premium" if isinstance(self, UnderwritingRisk) else "The opening reserve"
+        what = "net_premium" if self.new else "The opening reserve"
         number(what, self.exposure, 0, ends="()", hint="Capital and the deficit are ratios to it.")
 
     @property
@@ -184,8 +195,9 @@ class ReserveRisk(Risk):
 class UnderwritingRisk(ReserveRisk):
     """The risk that a new year's premium proves too little by the end of that year.
 
-    `one_year` is the view of the new origin alone, from inception, and `net_premium` its premium net of
-    expenses. Half the premium, with its capital, is in hand at the start and half comes at mid-year.
+    `one_year` is `fit.one_year(method="trailing", next_premium=...)`, of which only the new origin counts.
+    `net_premium` is that premium net of expenses.
+    Half the premium, with its capital, is in hand at the start and half comes at mid-year.
     """
 
     _: KW_ONLY
@@ -193,6 +205,7 @@ class UnderwritingRisk(ReserveRisk):
     name: ClassVar[str] = "underwriting"
     ratio: ClassVar[str] = "underwriting_ratio"
     held: ClassVar[float] = PREMIUM_HELD
+    new: ClassVar[bool] = True
 
     @property
     def exposure(self) -> float:

@@ -157,8 +157,8 @@ def _by_trailing(fit: "Fit", estimate: xr.Dataset, payments: Array, closing: Arr
     result = year["result"].sum("origin")
     if abs(result.mean()) > _MOST_DRIFT * result.std():
         notes.append(
-            f"The result averages {float(result.mean() / opening.sum()):+.1%} of the reserve, not zero: the trailing "
-            "method's own estimate drifts as old factors leave the window and Bornhuetter-Ferguson catches up."
+            f"The result averages {float(result.mean() / opening.sum()):+.1%} of the reserve, not zero: "
+            "the trailing method's estimate drifts as old factors leave its window."
         )
     return year.assign_attrs(basis="paid", warnings=notes)
 

@@ -246,7 +246,7 @@ def revise(
     paid = estimate["paid"].to_numpy()
 
     def diagonal(size: int) -> dict[Basis, tuple[Array, Array]]:
-        """Next year's log factors and the revised factors to ultimate. The bases share their random numbers."""
+        """Next year's log factors and the revised factors to ultimate, from shared random numbers."""
         shared = rng.standard_normal((len(fit.triangle.ages), size)).clip(-limit, limit)
         place = (shared - scores[0]) / (
             scores[1] - scores[0]
