@@ -57,8 +57,12 @@ class Density:
 
     def _function(self, inputs: Sequence[Any], outputs: Sequence[Any], mode: Any) -> Any:
         free = {id(shared.container): argument for shared, argument in self._free.items()}
-        found = [v for v in graph_inputs(outputs) if hasattr(v, "container")]  # PyMC hands back some as copies
-        outputs = clone_replace(list(outputs), {v: free.get(id(v.container), pt.constant(v.get_value())) for v in found})
+        found = [
+            v for v in graph_inputs(outputs) if hasattr(v, "container")
+        ]  # PyMC hands back some as copies
+        outputs = clone_replace(
+            list(outputs), {v: free.get(id(v.container), pt.constant(v.get_value())) for v in found}
+        )
         arguments = [*inputs, *self._free.values()]
         return pytensor.function(arguments, outputs, mode=mode, on_unused_input="ignore")
 
@@ -111,7 +115,9 @@ class Density:
         shapes = [value.shape for value in self.start(*self.arguments(inputs))]
         parts = np.split(points, np.cumsum([prod(shape) for shape in shapes])[:-1], axis=-1)
         values = [part.reshape(*points.shape[:2], *shape) for part, shape in zip(parts, shapes, strict=True)]
-        return self._evaluate(self._natural, values, [*self.model.free_RVs, *self.model.deterministics], inputs)
+        return self._evaluate(
+            self._natural, values, [*self.model.free_RVs, *self.model.deterministics], inputs
+        )
 
     def log_likelihood(self, posterior: xr.Dataset, inputs: xr.Dataset) -> xr.Dataset:
         """The log density of each observation at each draw."""
@@ -145,8 +151,12 @@ class Density:
             except ParameterValueError as error:
                 raise InputError(f"The model's parameters are not valid for this data: {error}") from None
             pairs = zip(outputs, variables, strict=True)  # a constant comes back without the draws' axis
-            pieces.append([np.broadcast_to(a, (len(chunk[0]), *a.shape[a.ndim - v.ndim :])) for a, v in pairs])
-        arrays = [np.concatenate(p).reshape(chains, draws, *p[0].shape[1:]) for p in zip(*pieces, strict=True)]
+            pieces.append(
+                [np.broadcast_to(a, (len(chunk[0]), *a.shape[a.ndim - v.ndim :])) for a, v in pairs]
+            )
+        arrays = [
+            np.concatenate(p).reshape(chains, draws, *p[0].shape[1:]) for p in zip(*pieces, strict=True)
+        ]
         dataset = self._labelled(variables, arrays, inputs, ("chain", "draw"))
         return dataset.assign_coords(chain=np.arange(chains), draw=np.arange(draws))
 

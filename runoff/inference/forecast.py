@@ -12,6 +12,7 @@ from runoff.data.triangle import BASES
 from runoff.errors import InputError, unknown, whole_number
 from runoff.inference.tail import tail_increments, unfinished
 from runoff.models import Future
+from runoff.models.base import Array
 from runoff.models.judgement import as_rate
 
 if TYPE_CHECKING:
@@ -23,19 +24,12 @@ _MOST_VALUES = 500_000_000  # draws by origins by periods: 4 GB
 def forecast(fit: "Fit", draws: int, seed: int, basis: Basis | None, tail: Any, inflation: Any) -> xr.Dataset:
     """The work of `Fit.forecast`."""
     triangle, basis = fit.triangle, _basis(fit, basis)
-    future = Future.of(triangle, basis)
-    draws = whole_number("draws", draws, 1, _MOST_VALUES // future.ages.size)
     if inflation is not None and basis != "paid":
         raise InputError("extra_inflation applies to payments. Use it with basis='paid'.")
-    posterior, streams = sources(fit, draws, seed)
-
-    cumulative = fit.model.simulate(triangle, posterior, future, streams[0])
-    if cumulative.shape != (draws, *future.ages.shape) or not np.isfinite(cumulative).all():
-        raise InputError(
-            f"{fit.model.name} did not give finite draws of shape {(draws, *future.ages.shape)} for this triangle. "
-            "Check the triangle for cells on a different scale from the rest, or try another model."
-        )
-    increments = np.diff(cumulative, prepend=np.broadcast_to(future.latest[:, None], cumulative[..., :1].shape))
+    future, cumulative, posterior, streams = paths(fit, draws, seed, basis)
+    increments = np.diff(
+        cumulative, prepend=np.broadcast_to(future.latest[:, None], cumulative[..., :1].shape)
+    )
     increments *= np.diff(future.ages, prepend=future.latest_ages[:, None]) > 0  # exactly 0 once run off
     if tail is not None:
         pattern = posterior["pattern"][:, fit.bases.index(basis)] if "pattern" in posterior else None
@@ -74,6 +68,22 @@ def forecast(fit: "Fit", draws: int, seed: int, basis: Basis | None, tail: Any, 
     return result
 
 
+def paths(
+    fit: "Fit", draws: int, seed: int, basis: Basis
+) -> tuple[Future, Array, dict[str, Any], list[np.random.Generator]]:
+    """The cells to fill, the model's cumulative losses of (draw, origin, calendar), and their `sources`."""
+    future = Future.of(fit.triangle, _basis(fit, basis))
+    draws = whole_number("draws", draws, 1, _MOST_VALUES // future.ages.size)
+    posterior, streams = sources(fit, draws, seed)
+    cumulative = fit.model.simulate(fit.triangle, posterior, future, streams[0])
+    if cumulative.shape != (shape := (draws, *future.ages.shape)) or not np.isfinite(cumulative).all():
+        raise InputError(
+            f"{fit.model.name} did not give finite draws of shape {shape} for this triangle. "
+            "Check the triangle for cells on a different scale from the rest, or try another model."
+        )
+    return future, cumulative, posterior, streams
+
+
 def sources(fit: "Fit", draws: int, seed: int) -> tuple[dict[str, Any], list[np.random.Generator]]:
     """A forecast's posterior draws, and its random streams: for the model, the tail and inflation."""
     # A stream for each source of chance, so that adding a tail or inflation leaves the other draws as they were.
@@ -101,9 +111,13 @@ def _warnings(fit: "Fit", basis: Basis, tail: Any) -> list[str]:
     found = [] if fit.converged else [str(fit.convergence)]
     found += [*cautions(triangle, basis), *fit.model.cautions(triangle)]
     if "paid" not in triangle.bases:
-        found.append("With no paid losses, the reserve is ultimate less reported: it leaves out case reserves.")
+        found.append(
+            "With no paid losses, the reserve is ultimate less reported: it leaves out case reserves."
+        )
     elif basis != "paid" and triangle.latest("paid")[triangle.latest(basis).notna()].isna().any():
-        raise InputError("An origin has reported losses but no paid, so its reserve is unknown. Give its paid losses.")
+        raise InputError(
+            "An origin has reported losses but no paid, so its reserve is unknown. Give its paid losses."
+        )
     return found + (unfinished(triangle, basis) if tail is None else [])
 
 

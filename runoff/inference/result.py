@@ -121,14 +121,20 @@ class Fit:
         """
         inputs, triangle = self.model.inputs(self.triangle), self.triangle
         if "cell_age" not in inputs.coords:
-            raise InputError(f"{self.model.name} has no residuals: its inputs do not label cells with cell_coords.")
+            raise InputError(
+                f"{self.model.name} has no residuals: its inputs do not label cells with cell_coords."
+            )
         some = self.posterior.isel(draw=slice(None, None, max(1, self.posterior.sizes["draw"] // 250)))
         log_cdf = density(self.model, inputs).log_cdf(some, inputs)
-        chance = next(np.exp(a).mean(("chain", "draw")) for a in log_cdf.data_vars.values() if "cell" in a.dims)
+        chance = next(
+            np.exp(a).mean(("chain", "draw")) for a in log_cdf.data_vars.values() if "cell" in a.dims
+        )
         chance = chance[chance["cell_basis"].values == self.bases[0]]
         scores = np.full(triangle.future.shape, np.nan)
         rows = [triangle.labels.index(label) for label in chance["cell_origin"].values]
-        scores[rows, triangle.ages.searchsorted(chance["cell_age"])] = ndtri(chance.values.clip(1e-9, 1 - 1e-9))
+        scores[rows, triangle.ages.searchsorted(chance["cell_age"])] = ndtri(
+            chance.values.clip(1e-9, 1 - 1e-9)
+        )
         months = month_number(triangle.origins)[:, None] + triangle.ages - 1
         coords = {
             "origin": triangle.origins,
@@ -141,15 +147,21 @@ class Fit:
     def sample_prior_predictive(self, draws: int = 500, *, seed: int | None = None) -> Any:
         """Add the groups "prior" and "prior_predictive", and return `idata`."""
         if any(isinstance(rv.owner.op, pm.Flat) for rv in self.pymc_model.free_RVs):
-            raise InputError(f"This {self.model.name} has a flat prior, which cannot be drawn from. Use a proper one.")
+            raise InputError(
+                f"This {self.model.name} has a flat prior, which cannot be drawn from. Use a proper one."
+            )
         seed = self.seed if seed is None else seed
-        return self._add(pm.sample_prior_predictive(draws, self.pymc_model, random_seed=seed), "prior", "prior_predictive")
+        return self._add(
+            pm.sample_prior_predictive(draws, self.pymc_model, random_seed=seed), "prior", "prior_predictive"
+        )
 
     def sample_posterior_predictive(self, *, seed: int | None = None) -> Any:
         """Add the group "posterior_predictive", replicas of the observed data, and return `idata`."""
         parameters = self.posterior[[rv.name for rv in self.pymc_model.free_RVs]]
         seed = self.seed if seed is None else seed
-        sampled = pm.sample_posterior_predictive(parameters, self.pymc_model, random_seed=seed, progressbar=False)
+        sampled = pm.sample_posterior_predictive(
+            parameters, self.pymc_model, random_seed=seed, progressbar=False
+        )
         return self._add(sampled, "posterior_predictive")
 
     def _add(self, sampled: Any, *names: str) -> Any:

@@ -12,7 +12,11 @@ from runoff.errors import InputError
 from runoff.inference.convergence import Convergence
 from runoff.inference.density import Density
 
-_EFFORTS = ((1, 0.85), (2, 0.95), (4, 0.99))  # for each attempt: how many times as long, and target acceptance
+_EFFORTS = (
+    (1, 0.85),
+    (2, 0.95),
+    (4, 0.99),
+)  # for each attempt: how many times as long, and target acceptance
 MOST_RETRIES = len(_EFFORTS) - 1
 _JITTER = 0.3
 _STATISTICS = {
@@ -83,5 +87,7 @@ def run(density: Density, inputs: xr.Dataset, **settings: object) -> tuple[NDArr
     points = trace.posterior["point"].values
     if points.shape[1] < settings["draws"] or np.isnan(points).any():  # type: ignore[operator]
         raise KeyboardInterrupt  # nutpie answers an interrupt by returning what it has
-    statistics = {new: (("chain", "draw"), trace.sample_stats[old].values) for old, new in _STATISTICS.items()}
+    statistics = {
+        new: (("chain", "draw"), trace.sample_stats[old].values) for old, new in _STATISTICS.items()
+    }
     return points, xr.Dataset(statistics)

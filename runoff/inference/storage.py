@@ -44,7 +44,9 @@ def write(fit: "Fit", path: str | os.PathLike[str]) -> None:
     try:
         with TemporaryDirectory(dir=path.parent, prefix=".runoff-") as folder:
             draft = Path(folder) / "fit.nc"
-            xr.DataTree.from_dict({"/": root, **groups}).to_netcdf(draft, engine="h5netcdf", encoding=encoding)
+            xr.DataTree.from_dict({"/": root, **groups}).to_netcdf(
+                draft, engine="h5netcdf", encoding=encoding
+            )
             with draft.open("rb+") as file:
                 os.fsync(file.fileno())
             draft.replace(path)
@@ -92,11 +94,15 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
     except InputError:
         raise
     except Exception as error:  # HDF5 reports damage through many kinds of exception
-        raise InputError(f"{path} is damaged or cut short ({error}). Restore it from a copy, or fit again.") from error
+        raise InputError(
+            f"{path} is damaged or cut short ({error}). Restore it from a copy, or fit again."
+        ) from error
 
 
 def _as_dataset(triangle: Triangle) -> xr.Dataset:
-    about = {name: getattr(triangle, name) for name in ("origin_months", "development_months", "name", "notes")}
+    about = {
+        name: getattr(triangle, name) for name in ("origin_months", "development_months", "name", "notes")
+    }
     about["valuation"] = f"{triangle.valuation:%Y-%m-%d}"
     amounts = {name: (dims, getattr(triangle, name)) for name, dims in _AMOUNTS.items()}
     return xr.Dataset(

@@ -18,7 +18,12 @@ _PLAINLY = 0.01
 
 
 def tail_increments(
-    triangle: Triangle, future: Future, increments: Array, tail: Any, pattern: Array | None, rng: np.random.Generator
+    triangle: Triangle,
+    future: Future,
+    increments: Array,
+    tail: Any,
+    pattern: Array | None,
+    rng: np.random.Generator,
 ) -> Array:
     """Draws of (draw, origin, calendar) with the tail added, and with as many more periods as it needs.
 
@@ -33,7 +38,9 @@ def tail_increments(
     elif isinstance(tail, Real) and not isinstance(tail, bool) and 0.5 <= float(tail) < np.inf:
         excess = np.full(size, float(tail) - 1)
     elif tail != "extrapolate":
-        raise InputError(f"tail is a factor such as 1.05, an Estimate of one, or 'extrapolate'; not {tail!r}.")
+        raise InputError(
+            f"tail is a factor such as 1.05, an Estimate of one, or 'extrapolate'; not {tail!r}."
+        )
     elif late is None:
         raise InputError(
             "Extrapolating a tail needs a model with a pattern, and ages that span three years. Give a factor."
@@ -58,7 +65,9 @@ def _late_development(triangle: Triangle, pattern: Array | None) -> tuple[Array 
     years = min(3, (ages[-1] - ages[0]) // 36)
     if pattern is None or years < 1:
         return None, np.array([_USUAL_DECAY])
-    weights = np.array([np.interp(ages[-1] - 12 * years * np.arange(3), ages, unit) for unit in np.eye(len(ages))])
+    weights = np.array(
+        [np.interp(ages[-1] - 12 * years * np.arange(3), ages, unit) for unit in np.eye(len(ages))]
+    )
     last, middle, first = (pattern @ weights).T
     recent, earlier = last - middle, middle - first
     ratio = np.divide(recent, earlier, out=np.zeros_like(recent), where=recent * earlier > 0)
@@ -70,9 +79,13 @@ def unfinished(triangle: Triangle, basis: Basis) -> list[str]:
     """A warning if losses plainly go on developing after the last age."""
     values, ages = triangle.values(basis), triangle.ages
     earlier = max(0, ages.searchsorted(ages[-1] - 12, side="right") - 1)
-    signs = {f"{basis} losses grew {{:.1%}} from {ages[earlier]} to {ages[-1]} months": values[:, [earlier, -1]]}
+    signs = {
+        f"{basis} losses grew {{:.1%}} from {ages[earlier]} to {ages[-1]} months": values[:, [earlier, -1]]
+    }
     if basis == "paid" and triangle.reported is not None:
-        signs["case reserves are still {:.1%} of paid"] = np.column_stack([values[:, -1], triangle.reported[:, -1]])
+        signs["case reserves are still {:.1%} of paid"] = np.column_stack(
+            [values[:, -1], triangle.reported[:, -1]]
+        )
     for sign, pairs in signs.items():
         before, after = pairs[~np.isnan(pairs).any(axis=1)].sum(axis=0)
         if before > 0 and after / before - 1 > _PLAINLY:

@@ -102,9 +102,7 @@ class TriangleModel(ABC):
         """
 
     @abstractmethod
-    def simulate(
-        self, triangle: Triangle, draws: Draws, future: Future, rng: np.random.Generator
-    ) -> Array:
+    def simulate(self, triangle: Triangle, draws: Draws, future: Future, rng: np.random.Generator) -> Array:
         """Cumulative losses on `future.basis` at `future.ages`, as (draw, origin, calendar), with process risk."""
 
     def build(self, source: Triangle | xr.Dataset) -> pm.Model:
@@ -119,4 +117,6 @@ class TriangleModel(ABC):
         """An error for data that this model cannot take and the default model can."""
         place = f"{triangle.name}: " if triangle.name else ""
         cure = f"{cure}, or use" if cure else "Use"
-        return InputError(f"{place}{problem} {cure} the default model, Development, which takes this triangle.")
+        return InputError(
+            f"{place}{problem} {cure} the default model, Development, which takes this triangle."
+        )

@@ -50,7 +50,9 @@ def require_even_ages(model: TriangleModel, triangle: Triangle) -> None:
     for column in np.flatnonzero(np.diff(ages) != months):
         raise model.refuse(triangle, f"{need}, and no origin has one at {ages[column] + months} months.")
     for row in np.flatnonzero((triangle.current_ages < ages[-1]) & (triangle.current_ages % months != usual)):
-        raise model.refuse(triangle, f"{need}, and {triangle.cell_name(row, triangle.current_ages[row])} is not.")
+        raise model.refuse(
+            triangle, f"{need}, and {triangle.cell_name(row, triangle.current_ages[row])} is not."
+        )
 
 
 def require_positive(
@@ -90,7 +92,9 @@ def log_exposure(triangle: Triangle) -> tuple[NDArray[np.float64], NDArray[np.bo
     if triangle.premium is None:
         return np.zeros(len(rows)), np.zeros(len(rows), bool)
     known = (triangle.premium > 0) & (triangle.current_ages >= triangle.origin_months)
-    return (np.interp(rows, rows[known], np.log(triangle.premium[known])) if known.any() else 0.0 * rows), known
+    return (
+        np.interp(rows, rows[known], np.log(triangle.premium[known])) if known.any() else 0.0 * rows
+    ), known
 
 
 def exposure_cautions(triangle: Triangle, rows: Any = True) -> list[str]:
@@ -106,4 +110,6 @@ def exposure_cautions(triangle: Triangle, rows: Any = True) -> list[str]:
 
 def unit_free(inputs: xr.Dataset) -> xr.Dataset:
     """Round away the last bits, which depend on the currency unit and would send the sampler another way."""
-    return inputs.assign({name: a.round(10) + 0.0 for name, a in inputs.data_vars.items() if a.dtype.kind == "f"})
+    return inputs.assign(
+        {name: a.round(10) + 0.0 for name, a in inputs.data_vars.items() if a.dtype.kind == "f"}
+    )

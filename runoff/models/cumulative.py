@@ -45,7 +45,11 @@ class CumulativeModel(TriangleModel):
     def _offset(self, triangle: Triangle) -> Array:
         """Log premium; with none, the log of the largest cell, which keeps the priors free of the currency."""
         exposure, known = log_exposure(triangle)
-        return exposure if known.any() else exposure + np.log(np.nanmax(triangle.values(self.bases(triangle)[0])))
+        return (
+            exposure
+            if known.any()
+            else exposure + np.log(np.nanmax(triangle.values(self.bases(triangle)[0])))
+        )
 
     def _log_ratios(self, triangle: Triangle) -> Array:
         """log(cumulative / premium) as (origin, age), and NaN where the fit does not use it."""
@@ -60,9 +64,13 @@ class CumulativeModel(TriangleModel):
         used = ~np.isnan(logs)
         paired = used[:, 1:] & used[:, :-1]
         for column in np.flatnonzero(~paired.any(axis=0)):
-            problem = f"{self.name} needs a factor at every age, and there is none from {ages[column]} months."
+            problem = (
+                f"{self.name} needs a factor at every age, and there is none from {ages[column]} months."
+            )
             raise self.refuse(triangle, problem)
-        for row in np.flatnonzero(~used.any(axis=1) & triangle.latest(self.bases(triangle)[0]).notna().to_numpy()):
+        for row in np.flatnonzero(
+            ~used.any(axis=1) & triangle.latest(self.bases(triangle)[0]).notna().to_numpy()
+        ):
             problem = f"{self.name} needs a cell in each origin, and all those of {triangle.labels[row]} are excluded."
             raise self.refuse(triangle, problem)
         rows, columns = np.nonzero(used)
@@ -94,11 +102,15 @@ class CumulativeModel(TriangleModel):
         # The anchors are the chain ladder's estimates, with errors of the size that sigma implies.
         pace, pairs = (data["paired"] * speed[:, None]).sum(axis=0), data["paired"].sum(axis=0)
         scale = sigma[:-1] * pt.sqrt(pairs) / pace
-        beta = anchored_normal("beta", 0, _VAGUE, centre=-data["growth"] / pace, scale=scale, dims="step", chained=True)
+        beta = anchored_normal(
+            "beta", 0, _VAGUE, centre=-data["growth"] / pace, scale=scale, dims="step", chained=True
+        )
         beta = pt.concatenate([beta, pt.zeros(1)])
         centre, scale = data["last_value"] - beta[data["last_column"]] * speed, sigma[data["last_column"]]
         logelr = anchored_normal("logelr", -0.4, _VAGUE, centre=centre[0], scale=scale[0])
-        alpha = anchored_normal("alpha", 0, _VAGUE, centre=centre[1:] - logelr, scale=scale[1:], dims="later_origin")
+        alpha = anchored_normal(
+            "alpha", 0, _VAGUE, centre=centre[1:] - logelr, scale=scale[1:], dims="later_origin"
+        )
         level = logelr + pt.concatenate([pt.zeros(1), alpha])
         ratio = level + data.get("log_exposure_ratio", 0)
         believe(data, pattern=pt.exp(beta * speed[-1])[None], log_loss_ratio=ratio)

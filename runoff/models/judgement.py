@@ -49,33 +49,43 @@ def as_cells(cells: Any) -> tuple[tuple[str, int], ...]:
             raise TypeError
         return tuple((str(origin), int(age)) for origin, age in cells)
     except (TypeError, ValueError):
-        raise InputError(f"exclude_cells takes pairs of origin and age, as in [(2019, 24)], not {cells!r}.") from None
+        raise InputError(
+            f"exclude_cells takes pairs of origin and age, as in [(2019, 24)], not {cells!r}."
+        ) from None
 
 
 def as_periods(periods: Any) -> tuple[str, ...]:
     """Checked names of years, quarters, months or days."""
-    names = tuple(map(str, [periods] if isinstance(periods, str) or not isinstance(periods, Iterable) else periods))
+    names = tuple(
+        map(str, [periods] if isinstance(periods, str) or not isinstance(periods, Iterable) else periods)
+    )
     for name in names:
         try:
             if not name[:4].isdigit():
                 raise ValueError(name)
             pd.Period(name)
         except ValueError:
-            raise InputError(f"Cannot exclude the diagonal {name!r}. Write it as 2020, '2020Q4' or '2020-12'.") from None
+            raise InputError(
+                f"Cannot exclude the diagonal {name!r}. Write it as 2020, '2020Q4' or '2020-12'."
+            ) from None
     return tuple(name.removesuffix(" 00:00:00") for name in names)
 
 
 def as_factors(factors: Any) -> dict[int, Estimate]:
     """Checked selections, by age."""
     if not isinstance(factors, Mapping) or not all(str(age).isdigit() for age in factors):
-        raise InputError(f"factors are given by age in months, as in {{24: Estimate(1.25, 0.02)}}, not {factors!r}.")
+        raise InputError(
+            f"factors are given by age in months, as in {{24: Estimate(1.25, 0.02)}}, not {factors!r}."
+        )
     return {int(age): _positive(factor, f"The factor at {age} months") for age, factor in factors.items()}
 
 
 def as_loss_ratios(ratios: Any) -> Estimate | dict[str, Estimate]:
     """One checked loss ratio, or one for each origin named."""
     if isinstance(ratios, Mapping):
-        return {str(origin): _positive(ratio, f"The loss ratio of {origin}") for origin, ratio in ratios.items()}
+        return {
+            str(origin): _positive(ratio, f"The loss ratio of {origin}") for origin, ratio in ratios.items()
+        }
     return _positive(ratios, "The loss ratio")
 
 
@@ -118,26 +128,35 @@ def loss_ratio_inputs(triangle: Triangle, ratios: Estimate | Mapping[Any, Estima
         return xr.Dataset()
     priced = np.zeros(len(triangle.origins), bool) if triangle.premium is None else triangle.premium > 0
     if not priced.any():
-        raise InputError("An expected loss ratio needs premium, and this triangle has none. Read it with premium.")
+        raise InputError(
+            "An expected loss ratio needs premium, and this triangle has none. Read it with premium."
+        )
     if isinstance(ratios, Estimate):
         ratios = {label: ratios for label, known in zip(triangle.labels, priced, strict=True) if known}
     rows = [origin_row(triangle, origin) for origin in ratios]
     for row in rows:
         if not priced[row]:
-            raise InputError(f"Origin {triangle.labels[row]} has no premium above 0 for its loss ratio to apply to.")
+            raise InputError(
+                f"Origin {triangle.labels[row]} has no premium above 0 for its loss ratio to apply to."
+            )
     return _beliefs("expected", rows, ratios.values())
 
 
 def _beliefs(kind: str, positions: list[int], estimates: Iterable[Estimate]) -> xr.Dataset:
     mu, sigma = np.array([estimate.lognormal() for estimate in estimates]).T
-    return xr.Dataset({f"{kind}_at": (kind, positions), f"{kind}_mu": (kind, mu), f"{kind}_sigma": (kind, sigma)})
+    return xr.Dataset(
+        {f"{kind}_at": (kind, positions), f"{kind}_mu": (kind, mu), f"{kind}_sigma": (kind, sigma)}
+    )
 
 
 def believe(data: Mapping[str, Any], *, pattern: Any, log_loss_ratio: Any = None) -> None:
     """Record a model's `pattern` of (basis, age), and multiply its prior by the density of each view given."""
     pm.Deterministic("pattern", pattern, dims=("basis", "age"))
     log_factor = pt.log(pattern[0, 1:] / pattern[0, :-1])
-    for kind, name, value in (("selected", "factors", log_factor), ("expected", "loss_ratios", log_loss_ratio)):
+    for kind, name, value in (
+        ("selected", "factors", log_factor),
+        ("expected", "loss_ratios", log_loss_ratio),
+    ):
         if f"{kind}_at" in data:
             view = pm.Normal.dist(data[f"{kind}_mu"], data[f"{kind}_sigma"])
             pm.Potential(f"{kind}_{name}", pm.logp(view, value[data[f"{kind}_at"]]).sum())

@@ -48,7 +48,9 @@ class LogT(TriangleModel):
         super().__post_init__()
         check_bound(self.bound)
         if self.window is not None and (not isinstance(self.window, int | np.integer) or self.window < 1):
-            raise InputError(f"window is a number of factors, 1 or more, or None for all; not {self.window!r}.")
+            raise InputError(
+                f"window is a number of factors, 1 or more, or None for all; not {self.window!r}."
+            )
         if self.prior not in ("neighbours", "reference"):
             raise unknown("prior", self.prior, ["neighbours", "reference"])
 
@@ -66,7 +68,9 @@ class LogT(TriangleModel):
         ends = np.pad(used, ((0, 0), (0, 1))) | np.pad(used, ((0, 0), (1, 0)))
         require_positive(self, triangle, basis, ends, "Exclude the cells that its factors lead to")
         if not used.any():
-            raise self.refuse(triangle, f"No origin has {basis} losses at two ages in a row, so there are no factors.")
+            raise self.refuse(
+                triangle, f"No origin has {basis} losses at two ages in a row, so there are no factors."
+            )
         with np.errstate(all="ignore"):
             return np.where(used, np.log(values[:, 1:] / values[:, :-1]), np.nan)
 

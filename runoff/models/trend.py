@@ -75,7 +75,9 @@ class Trend(TriangleModel):
                 raise InputError(f"{name}_breaks is a list, or None to have them found; not {breaks!r}.")
 
     def _breaks(self) -> dict[str, Any]:
-        return {name: getattr(self, f"{name}_breaks") for name in ("origin", "development", "payment", "variance")}
+        return {
+            name: getattr(self, f"{name}_breaks") for name in ("origin", "development", "payment", "variance")
+        }
 
     def cautions(self, triangle: Triangle) -> list[str]:
         return exposure_cautions(triangle)
@@ -105,14 +107,18 @@ class Trend(TriangleModel):
         if self.loss_ratio and triangle.premium is not None:
             premium = np.where(triangle.premium > 0, triangle.premium, 1)
             data["log_exposure_ratio"] = ("origin", log_unit + exposure - np.log(premium))
-        coords = cell_coords(triangle, [basis], 0, rows, columns) | {"period": dates, "kind": ["zero", "negative"]}
+        coords = cell_coords(triangle, [basis], 0, rows, columns) | {
+            "period": dates,
+            "kind": ["zero", "negative"],
+        }
         return unit_free(xr.merge([xr.Dataset(data, coords), terms(triangle, self._breaks()), *beliefs]))
 
     @staticmethod
     def define(data: Mapping[str, Any]) -> None:
         change = pm.StudentT("change", nu=data["nu"], mu=data["mu"], sigma=data["scale"], dims="term")
         level, development, payment, log_sigma = (
-            (data[f"{name}_terms"] * change).sum(axis=-1) for name in ("origin", "development", "payment", "variance")
+            (data[f"{name}_terms"] * change).sum(axis=-1)
+            for name in ("origin", "development", "payment", "variance")
         )
         pm.Deterministic("level", level + data["log_unit"], dims="origin")
         pm.Deterministic("development_trend", development[1:] / data["span"], dims="step")
@@ -181,7 +187,9 @@ def _logcdf(value: Any, median: Any, sigma: Any, zero: Any, negative: Any, shift
     return pt.log(pt.switch(value < 0, negative * normal_cdf(-z), above_zero))
 
 
-def _random(median: Array, sigma: Array, zero: Array, negative: Array, shift: Array, *, rng: Any, size: Any) -> Array:
+def _random(
+    median: Array, sigma: Array, zero: Array, negative: Array, shift: Array, *, rng: Any, size: Any
+) -> Array:
     return _signed(rng.normal(median, sigma, size), zero, negative, shift, rng)
 
 

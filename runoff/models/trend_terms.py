@@ -31,7 +31,9 @@ def terms(triangle: Triangle, breaks: Mapping[str, Sequence[Any] | None]) -> xr.
     volume = 0.07 if triangle.premium is not None else 0.1
     found: list[tuple[str, str, int, float, float, float]] = []  # kind, name, first position, nu, mu, scale
 
-    def add(kind: str, places: Mapping[str, int], first: float, mu: float, scale: Any, given: Any = str) -> None:
+    def add(
+        kind: str, places: Mapping[str, int], first: float, mu: float, scale: Any, given: Any = str
+    ) -> None:
         start = int(kind in ("development", "payment"))
         chosen = breaks[kind]
         found.append((kind, kind, start, _NORMAL, -(kind == "variance"), first if chosen is None else _FLAT))
@@ -47,7 +49,13 @@ def terms(triangle: Triangle, breaks: Mapping[str, Sequence[Any] | None]) -> xr.
     def month(when: int | str) -> str:
         return f"{month_end(last_month_ended(when))[0]:%Y-%m}"
 
-    add("origin", numbered(triangle.labels[1:], 1), _FLAT, 0, lambda _: volume * (triangle.origin_months / 12) ** 0.5)
+    add(
+        "origin",
+        numbered(triangle.labels[1:], 1),
+        _FLAT,
+        0,
+        lambda _: volume * (triangle.origin_months / 12) ** 0.5,
+    )
     # A payment pattern bends most at the start: its log has second differences of about 1 / age².
     add("development", numbered(ages[1:-1], 2), 2, 0, lambda at: 0.1 * span**1.5 + 0.7 / (at - 1) ** 2)
     add("payment", numbered(past[1:-1], 2), 0.1 * span, 0, lambda _: 0.015 * span**1.5, month)
@@ -60,7 +68,9 @@ def terms(triangle: Triangle, breaks: Mapping[str, Sequence[Any] | None]) -> xr.
     matrices = {
         f"{kind}_terms": (
             (axis, "term"),
-            1.0 * (np.arange(sizes[axis])[:, None] >= table["start"].to_numpy()) * (table["kind"] == kind).to_numpy(),
+            1.0
+            * (np.arange(sizes[axis])[:, None] >= table["start"].to_numpy())
+            * (table["kind"] == kind).to_numpy(),
         )
         for kind, axis in axes.items()
     }

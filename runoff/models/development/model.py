@@ -73,7 +73,9 @@ class Development(TriangleModel):
                 "Paid and reported are not known up to the same date in every origin, so only paid is fitted. "
                 "Complete the latest diagonal to use both."
             )
-        lone = np.isnan(book.values[0]) & ~np.isnan([triangle.values(basis) for basis in book.bases]).all(axis=0)
+        lone = np.isnan(book.values[0]) & ~np.isnan([triangle.values(basis) for basis in book.bases]).all(
+            axis=0
+        )
         for row, column in np.argwhere(lone)[:1]:
             cautions.append(
                 f"{lone.sum()} cell(s), the first being {triangle.cell_name(row, triangle.ages[column])}, have "
@@ -95,7 +97,10 @@ class Development(TriangleModel):
                 "ages, so there is no development to learn from. Combine it with a similar segment."
             )
         grid, time = book.grid, book.claim_years
-        first, last = np.where(starts < 0, 0, grid.searchsorted(triangle.ages[starts])), grid.searchsorted(triangle.ages[ends])
+        first, last = (
+            np.where(starts < 0, 0, grid.searchsorted(triangle.ages[starts])),
+            grid.searchsorted(triangle.ages[ends]),
+        )
         fine = triangle.origin_months < 12 or triangle.development_months < 12
         knots, mean, covariance, weights = prior.design(
             self._prior(book.bases), book.joint, (time[1:] + time[:-1]) / 2, time[1:], fine
@@ -111,7 +116,10 @@ class Development(TriangleModel):
             "length": ("move", (grid[last] - grid[first]) / 12),
             "move_year": ("move", year[rows, last - 1]),
             "year_of": (("origin", "grid"), year),
-            "lag": (("year", "earlier_year"), np.where(order[:, None] >= order, order[:, None] - order, book.years)),
+            "lag": (
+                ("year", "earlier_year"),
+                np.where(order[:, None] >= order, order[:, None] - order, book.years),
+            ),
             "earned": ("grid", book.earned[1:]),
             "time": ("grid", np.diff(time)),
             "on_grid": ("age", grid.searchsorted(triangle.ages) - 1),
@@ -122,7 +130,9 @@ class Development(TriangleModel):
             **self._level_inputs(book),
         }
         which = np.repeat(np.arange(len(book.bases)), len(rows))
-        coords = cell_coords(triangle, book.bases, which, np.resize(rows, len(which)), np.resize(ends, len(which)))
+        coords = cell_coords(
+            triangle, book.bases, which, np.resize(rows, len(which)), np.resize(ends, len(which))
+        )
         coords |= {"knot": knots, "grid": grid[1:], "year": triangle.valuation.year - order[::-1]}
         beliefs = [factor_inputs(triangle, self.factors), loss_ratio_inputs(triangle, self.loss_ratio)]
         return unit_free(xr.merge([xr.Dataset(data, coords), *beliefs]))
@@ -135,7 +145,11 @@ class Development(TriangleModel):
         span = triangle.origin_months / 12
         blind = ~(known & np.roll(known, 1))
         extra = np.hypot(0.25 * growth, blind * 0.12 * np.sqrt(span))
-        premium = np.ones(len(known)) if triangle.premium is None else np.where(triangle.premium > 0, triangle.premium, 1)
+        premium = (
+            np.ones(len(known))
+            if triangle.premium is None
+            else np.where(triangle.premium > 0, triangle.premium, 1)
+        )
         return {
             "log_exposure": ("origin", exposure - np.log(np.exp(exposure).mean())),
             "growth": ("origin", growth),
@@ -160,7 +174,9 @@ class Development(TriangleModel):
 
         sd = pt.sqrt(p["level_sd"] ** 2 * data["origin_years"] + data["extra_sd"] ** 2)
         drift = p["premium_effect"] * data["growth"]
-        change = pm.StudentT("level_change", nu=4, mu=drift, sigma=sd, dims="origin", transform=RunningTotal())
+        change = pm.StudentT(
+            "level_change", nu=4, mu=drift, sigma=sd, dims="origin", transform=RunningTotal()
+        )
         level = pm.Deterministic("level", pt.exp(data["log_exposure"] + change.cumsum()), dims="origin")
 
         walk = pm.Normal("speed_change", dims="year").cumsum() * p["speed_sd"]
@@ -168,7 +184,9 @@ class Development(TriangleModel):
         rho, news = p["shock_persistence"], pm.Normal("shock_news", dims="year")
         news = pt.concatenate([news[:1], news[1:] * pt.sqrt(1 - rho**2)])
         decay = pt.concatenate([pt.exp(pt.log(rho) * pt.arange(news.size)), pt.zeros(1)])
-        shock = pm.Deterministic("shock", p["shock_sd"] * (decay[data["lag"]] * news).sum(axis=1), dims="year")
+        shock = pm.Deterministic(
+            "shock", p["shock_sd"] * (decay[data["lag"]] * news).sum(axis=1), dims="year"
+        )
 
         hazard = p["hazard"] * data["time"]
         spent = (hazard * speed[data["year_of"]]).cumsum(axis=1).ravel()
@@ -213,7 +231,9 @@ def _observe(observed: Any, moves: list[tuple[Any, Any]], p: Mapping[str, Any]) 
         rho = p["correlation"]
         second = [*moves[1], p["reported_tail"], p["reported_skew"], rho * z, pt.sqrt(1 - rho**2)]
         parameters = [pt.concatenate(pair) for pair in zip(parameters, second, strict=True)]
-    pm.CustomDist("increment", *parameters, logp=_logp, logcdf=_logcdf, random=_random, observed=observed, dims="cell")
+    pm.CustomDist(
+        "increment", *parameters, logp=_logp, logcdf=_logcdf, random=_random, observed=observed, dims="cell"
+    )
 
 
 def _logp(value: Any, median: Any, scale: Any, tail: Any, skew: Any, mu: Any, sigma: Any) -> Any:
@@ -225,5 +245,7 @@ def _logcdf(value: Any, median: Any, scale: Any, tail: Any, skew: Any, mu: Any, 
     return pt.log(normal_cdf((score(pt, (value - median) / scale, tail, skew)[0] - mu) / sigma))
 
 
-def _random(median: Any, scale: Any, tail: Any, skew: Any, mu: Any, sigma: Any, *, rng: Any, size: Any) -> Array:
+def _random(
+    median: Any, scale: Any, tail: Any, skew: Any, mu: Any, sigma: Any, *, rng: Any, size: Any
+) -> Array:
     return median + scale * stretch(np, rng.normal(mu, sigma, size), tail, skew)

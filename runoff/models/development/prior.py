@@ -99,4 +99,9 @@ def design(
                 extras.append(np.kron(np.eye(len(curves(joint)))[index], weights))
                 sds.append(sd)
     weights = np.column_stack([block_diag(*blocks), *extras]).reshape(len(blocks), len(ends), -1)
-    return names, np.pad(prior["mean"], (0, len(sds))), block_diag(prior["covariance"], *np.square(sds)), weights
+    return (
+        names,
+        np.pad(prior["mean"], (0, len(sds))),
+        block_diag(prior["covariance"], *np.square(sds)),
+        weights,
+    )

@@ -26,7 +26,11 @@ def simulate(book: Book, draws: Draws, future: Future, rng: np.random.Generator,
         start = grid.searchsorted(future.latest_ages[place]) - 1
         for period, end in enumerate(grid.searchsorted(future.ages[place]) - 1):
             if end > start and not book.unwritten[row]:
-                p = {name: value[end] if value.ndim == 2 else value for name, value in by_draw.items() if name != "level"}
+                p = {
+                    name: value[end] if value.ndim == 2 else value
+                    for name, value in by_draw.items()
+                    if name != "level"
+                }
                 moves = step(
                     np,
                     p,
@@ -42,7 +46,9 @@ def simulate(book: Book, draws: Draws, future: Future, rng: np.random.Generator,
                 z = rng.standard_normal(totals.shape)
                 if book.joint:
                     z[1] = p["correlation"] * z[0] + np.sqrt(1 - p["correlation"] ** 2) * z[1]
-                for which, (prefix, (median, scale)) in enumerate(zip(("", "reported_"), moves, strict=False)):
+                for which, (prefix, (median, scale)) in enumerate(
+                    zip(("", "reported_"), moves, strict=False)
+                ):
                     error = stretch(np, z[which].clip(-limit, limit), p[f"{prefix}tail"], p[f"{prefix}skew"])
                     totals[which] += median + scale * error
                 start = end

@@ -1,0 +1,43 @@
+"""The `runoff` command. It parses arguments and prints; the work is done elsewhere."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from runoff import __version__
+from runoff.cli.backtest import backtest
+from runoff.cli.read import read
+from runoff.cli.reading import Command
+from runoff.cli.reserve import reserve
+from runoff.errors import InputError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (reserve, backtest, read):
+    app.command(cls=Command)(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"runoff {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Bayesian reserve ranges from a loss triangle. Try: runoff reserve sample:commercial_auto"""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. A user's mistake prints its message, with no traceback, and exits with 2."""
+    try:
+        app(arguments, prog_name="runoff")
+    except InputError as error:
+        from runoff.data.display import printable
+
+        typer.echo("Error: " + "\n".join(map(printable, str(error).split("\n"))), err=True)
+        sys.exit(2)

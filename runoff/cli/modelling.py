@@ -1,0 +1,174 @@
+"""The flags that choose a model and shape its forecast, which the commands that fit share.
+
+    @reads_triangles
+    @fits_models
+    def cover(source: Source, recipe: Recipe) -> None:
+        for name, fit in recipe.fits(source).items():
+            forecast = recipe.forecast(fit)
+
+Nothing here imports PyMC until a model is needed, so that `--help` is instant.
+"""
+
+import inspect
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from functools import wraps
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from runoff.cli.reading import Source
+from runoff.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from runoff.inference import Fit
+    from runoff.models import TriangleModel
+
+_MODELS = "development (the default), log-t, trend, changing-settlement-rate or correlated-accident-year"
+_INITIALS = {"csr": "changingsettlementrate", "cay": "correlatedaccidentyear", "default": "development"}
+
+# Each flag: its type, the name of its value, and its help.
+_FLAGS: dict[str, tuple[Any, str, str]] = {
+    "model": (str, "NAME", f"One of {_MODELS}."),
+    "basis": (str, "BASIS", "Forecast paid or reported losses."),
+    "seed": (int, "N", "The same seed gives the same figures. By default 1, or a saved fit's own."),
+    "draws": (int, "N", "How many futures to simulate. By default 10,000."),
+    "tail": (str, "FACTOR[,SD]", "Development beyond the last age: a factor, or 'extrapolate'."),
+    "extra_inflation": (str, "RATE[,SD]", "Yearly inflation on top of what the triangle holds."),
+    "line": (str, "NAME", "Use the priors of one US line, such as workers_compensation."),
+    "loss_ratio": (list[str], "[ORIGIN=]RATIO,SD", "An expected loss ratio. May be repeated by origin."),
+    "factor": (list[str], "AGE=FACTOR,SD", "A selected factor from an age in months. May be repeated."),
+    "exclude_cell": (list[str], "ORIGIN,AGE", "Do not learn from this cell. May be repeated."),
+    "exclude_diagonal": (list[str], "PERIOD", "Do not learn from this year, quarter or month."),
+    "window": (int, "N", "log-t: how many of the latest factors to use."),
+    "future_trend": (str, "RATE[,SD]", "trend: the yearly payment trend from now on."),
+}
+_SETTINGS = {"factor": "factors", "exclude_cell": "exclude_cells", "exclude_diagonal": "exclude_diagonals"}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The model and the forecast that the user asked for. `settings` holds the model's flags, as typed."""
+
+    name: str | None = None
+    basis: Any = None
+    seed: int | None = None
+    draws: int = 10_000
+    tail: str | None = None
+    extra_inflation: str | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    def model(self) -> "TriangleModel":
+        """The model, with its settings."""
+        from runoff.models import TriangleModel
+
+        kinds = {
+            name.lower(): kind for name, kind in TriangleModel.known.items() if not inspect.isabstract(kind)
+        }
+        key = re.sub(r"[-_ ]", "", (self.name or "default").lower())
+        if (kind := kinds.get(_INITIALS.get(key, key))) is None:
+            names = [re.sub(r"(?<=.)(?=[A-Z])", "-", kind.__name__).lower() for kind in kinds.values()]
+            raise unknown("model", self.name, sorted(names))
+        settings = {} if kind.joint else {"basis": self.basis}
+        for flag, text in self.settings.items():
+            if (name := _SETTINGS.get(flag, flag)) not in {field.name for field in fields(kind)}:
+                raise InputError(f"{kind.__name__} takes no {_flag(flag)}. Leave it out, or change --model.")
+            settings[name] = _parse(flag, text)
+        return kind(**settings)
+
+    def fits(self, source: Source) -> "dict[str, Fit]":
+        """A fit of each of the source's triangles by name, or the saved fit that the source is."""
+        if (path := source.path) and path.is_file() and (path.suffix == ".nc" or _is_saved_fit(source)):
+            from runoff.inference import load
+
+            given = (
+                {"model": self.name, "by": source.by, "as_of": source.as_of} | source.options | self.settings
+            )
+            for flag in (flag for flag, value in given.items() if value not in (None, ())):
+                raise InputError(
+                    f"{path} is a saved fit, so {_flag(flag)} cannot apply. Fit the triangle again."
+                )
+            saved = load(path)
+            return {saved.triangle.name: saved}
+        triangles = source.read()
+        from runoff.inference import fit
+
+        model, seed = self.model(), 1 if self.seed is None else self.seed
+        _ = self.adjustments  # a mistake in these should not wait for the sampler
+        for triangle in triangles.values():
+            model.inputs(triangle)
+        return {name: fit(triangle, model, seed=seed) for name, triangle in triangles.items()}
+
+    @property
+    def adjustments(self) -> dict[str, Any]:
+        """The tail and the inflation, as `Fit.forecast` and `Fit.one_year` take them."""
+        return {name: _parse(name, getattr(self, name)) for name in ("tail", "extra_inflation")}
+
+    def forecast(self, fit: "Fit") -> "xr.Dataset":
+        """The fit's forecast. `--seed` overrides a saved fit's own."""
+        return fit.forecast(self.draws, seed=self.seed, basis=self.basis, **self.adjustments)
+
+
+def fits_models(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a Typer command the model's flags in place of its parameter `recipe: Recipe`."""
+
+    @wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        flags = {name: value for name in _FLAGS if (value := arguments.pop(name)) not in (None, [])}
+        own = {f.name: flags.pop(f.name) for f in fields(Recipe) if f.name in flags}
+        command(recipe=Recipe(flags.pop("model", None), **own, settings=flags), **arguments)
+
+    own = inspect.signature(command, eval_str=True).parameters.values()
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in own if p.name != "recipe"]
+    for name, (kind, metavar, text) in _FLAGS.items():
+        option = typer.Option(
+            _flag(name), metavar=metavar, help=text, show_default=False, rich_help_panel="The model"
+        )
+        annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
+        parameters.append(
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        )
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return wrapper
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _is_saved_fit(source: Source) -> bool:
+    try:
+        with open(source.file, "rb") as file:  # noqa: PTH123
+            return file.read(4) == b"\x89HDF"
+    except OSError:
+        return False  # the reader says what is wrong
+
+
+def _parse(flag: str, given: Any) -> Any:
+    """A flag's text as the value that Python would be given."""
+    from runoff.models import Estimate
+
+    def figure(text: str, needs_sd: bool = False) -> Any:
+        numbers = [float(part[:-1]) / 100 if part.endswith("%") else float(part) for part in text.split(",")]
+        return numbers[0] if len(numbers) == 1 and not needs_sd else Estimate(*numbers)
+
+    try:
+        if given is None or (flag, given) == ("tail", "extrapolate"):
+            return given
+        if flag in ("tail", "extra_inflation", "future_trend"):
+            return figure(given)
+        if flag == "loss_ratio" and len(given) == 1 and "=" not in given[0]:
+            return figure(given[0], True)
+        if flag in ("loss_ratio", "factor"):
+            return {key: figure(text, True) for key, text in (item.split("=") for item in given)}
+        if flag == "exclude_cell":
+            return [(origin, int(age)) for origin, age in (item.split(",") for item in given)]
+    except (TypeError, ValueError):
+        typed = given if isinstance(given, str) else " ".join(given)
+        raise InputError(
+            f"Cannot read {_flag(flag)} {typed}. Write it as {_FLAGS[flag][1]}, with SD above 0."
+        ) from None
+    return given

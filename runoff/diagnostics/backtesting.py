@@ -1,0 +1,226 @@
+"""Cut triangles at a past date, fit, and score the predictions against what happened."""
+
+import sys
+import warnings
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from rich.console import Console
+from rich.progress import track
+
+from runoff.data import Basis, Triangle
+from runoff.data.periods import DateLike, month_end, month_number
+from runoff.data.triangle import BASES
+from runoff.diagnostics.scores import score, summarise
+from runoff.errors import ConvergenceWarning, InputError, RunoffWarning, unknown, whole_number
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from runoff.inference import Fit
+    from runoff.models import TriangleModel
+
+_SCORES = ["outcome", "mean", "sd", "p5", "p50", "p95", "percentile", "crps", "scale"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest:
+    """What `backtest` found.
+
+    Attributes
+    ----------
+    results
+        A row for each segment and basis, with the date of the `cut`. The total over the origins has its
+        `outcome`, its predicted `mean`, `sd`, `p5`, `p50` and `p95`, the outcome's `percentile`, and `crps`.
+        `scale` is their premium, or the outcome if there is none. A fit that failed has only an `error`.
+    origins
+        The same for each origin that had development to predict, with the `age` at which it is scored.
+    """
+
+    results: pd.DataFrame
+    origins: pd.DataFrame
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """The rows that could not be fitted or scored, with the reason."""
+        return self.results.loc[self.results["error"].notna(), ["segment", "basis", "error"]]
+
+    def summary(self, by: str | None = None) -> pd.DataFrame:
+        """A row for each basis, or for each basis and value of the column `by`.
+
+        `in_50` and `in_90` are the shares of outcomes in the central ranges; `below_1` and `above_99`, those
+        beyond these percentiles. `ks` is the Kolmogorov-Smirnov distance of the percentiles from uniform,
+        and `ks_critical` its 5% critical value. `crps` is the mean of CRPS over `scale`: lower is sharper.
+        """
+        keys = [name for name in self.results.columns if name not in (*_SCORES, "converged", "error")]
+        if by is not None and by not in keys:
+            raise unknown("column", by, keys)
+        groups = self.results.groupby([*dict.fromkeys(["basis", by or "basis"])], dropna=False)
+        table = groups[[*_SCORES, "converged"]].apply(summarise)
+        return table.astype(dict.fromkeys(["scored", "failed", "not_converged"], int))
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        """The p-p plot. A lone triangle has one total, so its origins' percentiles are plotted."""
+        from runoff.diagnostics.plots import pp_plot
+
+        lone = self.results["segment"].nunique() == 1
+        rows = (self.origins if lone else self.results).dropna(subset="percentile")
+        if rows.empty:
+            raise InputError("No prediction was scored, so there is nothing to plot. See the failures.")
+        unconverged = self.results.loc[self.results["converged"].eq(False), "segment"].nunique()
+        title = "Outcomes by origin" if lone else "Outcomes of the segments' totals"
+        title += f" ({unconverged} NOT CONVERGED)" if unconverged else ""
+        return pp_plot(dict(list(rows.groupby("basis")["percentile"])), title, ax)
+
+    def __repr__(self) -> str:
+        failures = [f"Failed: {row.segment} ({row.basis}): {row.error}" for row in self.failures.itertuples()]
+        return "\n".join([self.summary().round(3).to_string(), *failures])
+
+
+def backtest(
+    data: Triangle | Mapping[Any, Triangle],
+    model: "TriangleModel | None" = None,
+    *,
+    cut: DateLike | None = None,
+    holdout: int | None = None,
+    basis: Basis | None = None,
+    names: tuple[str, ...] | list[str] = (),
+    draws: int = 10_000,
+    seed: int = 1,
+    progress: bool | None = None,
+) -> Backtest:
+    """Fit each triangle as it stood at a past date, and score the forecast against what happened since.
+
+    Each origin is scored at the latest valuation that both the forecast and the data reach, and the total is
+    their sum. For a full square, that is every origin at the last age.
+
+    Parameters
+    ----------
+    data
+        A triangle, or several by name, as `read_triangle(by=...)` gives them.
+    model
+        By default `Development()`.
+    cut, holdout
+        The date to cut at, or how many of the last diagonals to hold out. By default a triangle is cut at the
+        end of its last origin, or a year before its valuation if that is earlier.
+    basis
+        Score only this basis. By default, every one that the model fits.
+    names
+        A column name for each part of the segments' keys, such as `["line", "company"]`, to group by.
+    draws, seed
+        As in `Fit.forecast`.
+    progress
+        Whether to show a progress bar. By default, on a terminal and in a notebook.
+    """
+    from runoff.models import Development, TriangleModel
+
+    model = Development() if model is None else model
+    segments = {data.name: data} if isinstance(data, Triangle) else data
+    if not isinstance(segments, Mapping) or {type(one) for one in segments.values()} != {Triangle}:
+        raise InputError("backtest takes a Triangle, or a dict of them. Make them with read_triangle.")
+    if not isinstance(model, TriangleModel):
+        raise InputError(f"model must be a model with its settings, such as models.LogT(), not {model!r}.")
+    if cut is not None and holdout is not None:
+        raise InputError("Give a date to cut at or a number of diagonals to hold out, not both.")
+    if basis not in (None, *BASES):
+        raise unknown("basis", basis, BASES)
+    holdout = holdout if holdout is None else whole_number("holdout", holdout, 1)
+    draws, seed = whole_number("draws", draws, 2), whole_number("seed", seed, 0)
+
+    console, rng, totals, origins = Console(stderr=True), np.random.default_rng(seed), [], []
+    shown = sys.stderr.isatty() or console.is_jupyter if progress is None else progress
+    for key, triangle in track(
+        segments.items(), "Backtest", console=console, disable=not shown, transient=True
+    ):
+        date = cut if cut is not None else _cut(triangle, holdout)
+        for total, parts in _test(triangle, model, date, basis, draws, seed, rng):
+            about = _keys(key, names) | {"basis": total["basis"]}
+            totals.append(about | total)
+            origins += [about | part for part in parts]
+    keys = [*_keys(key, names), "basis"]
+    result = Backtest(
+        pd.DataFrame(totals, columns=[*keys, "cut", *_SCORES, "converged", "error"]),
+        pd.DataFrame(origins, columns=[*keys, "origin", "age", *_SCORES[:-1], "converged"]),
+    )
+    unconverged = result.results.loc[result.results["converged"].eq(False), "segment"].unique()
+    if len(unconverged):
+        message = f"NOT CONVERGED, and scored as they are: {', '.join(unconverged)}."
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    return result
+
+
+def _keys(key: Hashable, names: tuple[str, ...] | list[str]) -> dict[str, Any]:
+    parts = key if isinstance(key, tuple) else (key,)
+    if names and len(names) != len(parts):
+        raise InputError(
+            f"names has {len(names)} columns, and the key {key!r} has {len(parts)} parts. Match them."
+        )
+    taken = ("segment", "basis", "cut", "origin", "age", "converged", "error", *_SCORES)
+    named = {f"{name}_key" if name in taken else name: part for name, part in zip(names, parts, strict=False)}
+    return {"segment": " / ".join(map(str, parts)), **named}
+
+
+def _cut(triangle: Triangle, holdout: int | None) -> pd.Timestamp:
+    now = int(month_number(triangle.valuation))
+    if holdout is None:
+        return month_end(min(month_number(triangle.origins)[-1] + triangle.origin_months - 1, now - 12))[0]
+    cells = triangle.to_frame()
+    diagonals = np.unique(month_number(pd.DatetimeIndex(cells["origin"])) + cells["age"].to_numpy() - 1)
+    return month_end(diagonals[-1 - holdout] if holdout < len(diagonals) else diagonals[0] - 1)[0]
+
+
+def _test(
+    triangle: Triangle,
+    model: "TriangleModel",
+    date: DateLike,
+    basis: Basis | None,
+    draws: int,
+    seed: int,
+    rng: np.random.Generator,
+) -> list[tuple[dict[str, Any], list[dict[str, Any]]]]:
+    """For each basis, the total's scores and the origins'."""
+    from runoff.inference import fit
+
+    bases = [basis] if basis else list(triangle.bases[:1])
+    try:
+        bases = [basis] if basis else list(model.bases(triangle))
+        past = triangle.as_of(date)
+        if past.valuation >= triangle.valuation:
+            raise InputError(f"Nothing is known after {past.valuation:%Y-%m-%d}. Cut at an earlier date.")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RunoffWarning)
+            fitted = fit(past, model, seed=seed, progress=False)
+            return [_scores(fitted, triangle, one, draws, rng) for one in bases]
+    except InputError as error:
+        return [({"basis": one, "error": str(error)}, []) for one in bases]
+
+
+def _scores(
+    fit: "Fit", actual: Triangle, basis: Basis, draws: int, rng: np.random.Generator
+) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    from runoff.inference.forecast import paths
+
+    future, cumulative = paths(fit, draws, fit.seed, basis)[:2]
+    outcomes = pd.DataFrame(actual.values(basis), columns=actual.ages)
+    parts, total, outcome, rows = [], np.zeros(draws), 0.0, []
+    for place, row in enumerate(future.rows):
+        later = outcomes.loc[row].reindex(future.ages[place]).to_numpy()
+        (known,) = np.nonzero(~np.isnan(later) & (future.ages[place] > future.latest_ages[place]))
+        predicted = happened = future.latest[place]
+        if len(known):
+            predicted, happened = cumulative[:, place, known[-1]], later[known[-1]]
+            where = {"origin": actual.labels[row], "age": future.ages[place, known[-1]]}
+            parts.append(where | score(predicted, happened, rng) | {"converged": fit.converged})
+        total, outcome, rows = total + predicted, outcome + happened, [*rows, row]
+    about = {"basis": basis, "cut": fit.triangle.valuation, "converged": fit.converged}
+    if not parts:
+        problem = "No later valuation falls at an age that the forecast reaches. Cut at another date."
+        return about | {"error": problem}, []
+    premium = 0 if actual.premium is None else np.nansum(actual.premium[rows])
+    return about | score(total, outcome, rng) | {
+        "scale": premium if premium > 0 else abs(outcome) or np.nan
+    }, parts
