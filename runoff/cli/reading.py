@@ -84,8 +84,10 @@ class Source:
         from runoff.data import read_triangle, sample_triangle
 
         if self.path is None:
-            if given := ["by"] * bool(self.by) + list(self.options):
-                raise InputError(f"{_flag(given[0])} is for reading files. Leave it out with {self.file}.")
+            for name, value in (({"by": list(self.by)} if self.by else {}) | self.options).items():
+                raise InputError(
+                    f"{name}={value if name in _OPPOSITES else ''} is for reading files, not samples."
+                )
             return [sample_triangle(self.file.removeprefix(_SAMPLE))]
         if self.by:
             return list(read_triangle(self.path, by=self.by, **self.options).values())

@@ -55,9 +55,9 @@ def last_month_ended(when: DateLike) -> int:
         if isinstance(when, str | int | np.integer):
             if not str(when)[:4].isdigit():  # 01/02/2023 has two readings
                 raise ValueError(when)
-            day = pd.Period(str(when)).end_time.normalize()
+            day = pd.Period(str(when)).end_time
         else:
-            day = pd.Timestamp(when).normalize()
+            day = pd.Timestamp(when) if isinstance(when, date | np.datetime64) else pd.NaT
         if day.year not in YEARS:
             raise ValueError(when)
         return (int(day.year) - 1970) * 12 + day.month - (1 if day.is_month_end else 2)

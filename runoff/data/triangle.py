@@ -163,10 +163,12 @@ class Triangle:
         """
         missing = np.isnan(self.values(basis))
         latest = self.ages == self.current_ages[:, None]
-        regular = (self._known() & ~latest).any(axis=0)
-        months = (month_number(self.origins)[:, None] + self.ages) % self.development_months
-        valued = np.isin(months, months[self._known() & ~latest])
-        return missing & ~self.future & (latest | (regular & valued))
+        earlier = self._known() & ~latest
+        regular = np.ones_like(missing)
+        for months in np.broadcast_arrays(self.ages, month_number(self.origins)[:, None] + self.ages):
+            phase = months % self.development_months
+            regular &= np.isin(phase, phase[earlier if earlier.any() else latest])
+        return missing & ~self.future & (latest | regular)
 
     def factors(self, basis: Basis | None = None) -> pd.DataFrame:
         """Age-to-age factors: a row an origin, and a column for each step, such as "12-24".

@@ -131,7 +131,7 @@ def read_triangle(  # type: ignore[misc]
         frame, settled = from_chainladder(source)
         options = replace(options, **{name: x for name, x in settled.items() if keywords[name] is None})
         grids = [from_frame(frame, "chainladder triangle")]
-        if options.gaps is None:
+        if options.gaps is None and frame.isna().any(axis=None):
             journal.note(
                 "chainladder stores a zero as missing, and such cells are unknown unless gaps='zero'"
             )

@@ -1,5 +1,7 @@
 """From the cubes of a source's tables to a triangle for each segment."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -62,6 +64,9 @@ def _triangle(
     timing = parts[0][0].timing
     length = timing.length
     latest = max(int((starts + ages).max()) - 1 for starts, ages, _ in losses)
+    latest = max(
+        [latest, *(int(cube.ends[position]) for cube, position in parts if cube.amounts.keys() & BASES)]
+    )
     named = np.concatenate([cube.starts[cube.listed[position]] for cube, position in parts])
     origins = np.arange(named.min(), named[named <= latest].max() + 1, length)
     axis = np.unique(np.concatenate([ages for _, ages, _ in losses]))
@@ -96,6 +101,8 @@ def _triangle(
     if premiums and triangle.premium is None:
         journal.warn(f"{name}: the premium table has none of its origins. Check the labels.")
     _warn_of_gaps(triangle, journal)
+    if unknown := int(np.logical_or.reduce([triangle.gaps(basis) for basis in triangle.bases]).sum()):
+        triangle = replace(triangle, notes=(*notes, f"past cells with no value are unknown ({unknown:,})"))
     return triangle.coarsen(options.grain, options.development_grain, year_end=options.year_end)
 
 

@@ -33,6 +33,8 @@ class Cube:
         By measure, arrays of (segment, origin, month), with NaN where there is no value.
     listed
         Which origins the table names in each segment, with amounts or without.
+    ends
+        The month of each segment's last record.
     step
         Months between valuations.
     """
@@ -43,6 +45,7 @@ class Cube:
     months: Months
     amounts: dict[str, Values]
     listed: NDArray[np.bool_]
+    ends: Months
     timing: Timing
     step: int
 
@@ -60,6 +63,7 @@ def read_cube(records: Records, options: Options, journal: Journal) -> Cube:
         refuse_text(records, role, parsed, timing)
     values = {role: parsed.values for role, parsed in amounts.items()}
     if timing.payments:
+        segments.refuse_reserve_rows(records, options)
         values = _movements(records, values, stated, options, journal)
         stated = dict.fromkeys(values, False)
     kept = _usable(records, timing, sizes, journal)
@@ -73,7 +77,9 @@ def read_cube(records: Records, options: Options, journal: Journal) -> Cube:
     inside = (rows >= 0) & (rows < len(starts))
     listed[codes[inside], rows[inside]] = True
     cells = (codes * len(starts) + rows) * len(months) + np.searchsorted(months, timing.months)
-    cube = Cube(records, keys, starts, months, {}, listed, timing, step)
+    ends = np.full(len(keys), starts[0])
+    np.maximum.at(ends, codes[kept], timing.months[kept])
+    cube = Cube(records, keys, starts, months, {}, listed, ends, timing, step)
     for role, column in values.items():
         known = np.flatnonzero(kept & ~np.isnan(column))
         addable = (
@@ -82,7 +88,7 @@ def read_cube(records: Records, options: Options, journal: Journal) -> Cube:
             and (timing.payments or options.cumulative is False)
         )
         cube.amounts[role] = _fill(cube, cells, known, column, role, addable, options)
-    segments.warn_of_mixing(records, options, journal)
+    segments.warn_of_mixing(records, codes, options, journal)
     if timing.payments:
         journal.note(f"{kept.sum():,} payments added up by {GRAIN_NAMES[step]}")
         cube = replace(cube, listed=np.maximum.accumulate(listed, axis=1))
@@ -148,7 +154,7 @@ def _usable(records: Records, timing: Timing, sizes: Values, journal: Journal) -
         raise InputError(f"{records.name}: {records.table.place} hold no amounts. Fill them in.")
     if timing.payments and blank.any():
         journal.warn(
-            f"{records.place(int(blank.argmax()))}: no amount ({blank.sum():,} such rows). Fill it in."
+            f"{records.place(int(blank.argmax()))}: no amount (rows like it: {blank.sum():,}). Fill it in."
         )
     return ~blank & ~early
 

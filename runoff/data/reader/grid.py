@@ -100,7 +100,7 @@ def tidy_cell(cell: Any) -> Any:
 
 def column_number(letters: str) -> int:
     """The number of a spreadsheet column: A is 1, and AA is 27."""
-    return sum((ord(letter) - 64) * 26**power for power, letter in enumerate(reversed(letters)))
+    return sum((ord(letter) - 64) * 26**power for power, letter in enumerate(reversed(letters.upper())))
 
 
 def text_of(cell: Any) -> str:

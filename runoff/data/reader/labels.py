@@ -69,7 +69,20 @@ _NOISE = re.compile(
     r"^(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?\b|(?:ay|uwy?|uy|py|cy|fy|ry|yoa)(?![a-z]))"
     r"|(?<=\d)(?:st|nd|rd|th)\b|\*+$|\bof\b"
 )
-_AGE_WORDS = {"dev", "development", "lag", "age", "period", "at", "x", "d", "t"}
+_AGE_WORDS = {
+    "dev",
+    "development",
+    "lag",
+    "age",
+    "period",
+    "at",
+    "x",
+    "d",
+    "t",
+    "paid",
+    "incurred",
+    "reported",
+}
 
 
 def read_label(cell: Any) -> tuple[Label, ...]:
@@ -82,6 +95,8 @@ def read_label(cell: Any) -> tuple[Label, ...]:
 def _read(text: str) -> tuple[Label, ...]:
     text = unicodedata.normalize("NFKD", re.sub(_TIME, "", text)).replace("\u2013", "-")
     text = _NOISE.sub("", "".join(c for c in text if not unicodedata.combining(c)).casefold()).strip(" '")
+    if re.fullmatch(r"\d\.\d+e\+?0?\d", text, re.ASCII):
+        text = text_of(float(text))
     if match := re.fullmatch(r"(\d+)[.,]0{1,2}|([12])[, ](\d{3})", text, re.ASCII):
         text = "".join(filter(None, match.groups()))
     if re.fullmatch(r"-?\d+|\d+[.,]\d+", text, re.ASCII) and not re.fullmatch(

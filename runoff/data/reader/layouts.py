@@ -17,6 +17,7 @@ from runoff.errors import InputError
 
 LOSSES = ("paid", "reported", "case")
 _DEVELOPMENT = ("age", "valuation", "payment")
+_DAMAGED = re.compile(r"^$|^#|^(nan?|n/a|inf)$|^\D*\d+\W*\w?$", re.IGNORECASE)
 _STEP = re.compile(r"\d{1,3} ?(-|\u2013|to|:|/) ?(\d{1,3}|ult\w*)( ?mo\w*)?", re.IGNORECASE)
 
 
@@ -60,10 +61,9 @@ def find_key(row: Row, options: Options) -> int | None:
     """If `row` is a header, the position of the column that holds origins (or, across from them, ages)."""
     origins = _origins(row, options)
     if across := _across(row):
-        named = [position for position in origins if position < across[0]]
         free = [position for position in range(across[0]) if not _is_beside(row[position], options)]
-        if named or (free and options.origin is None and _evenly_spaced([row[p] for p in across])):
-            return (named or free[-1:])[0]
+        if origins or (free and options.origin is None and _evenly_spaced([row[p] for p in across])):
+            return (origins or free[-1:])[0]
     steps = [position for position, cell in enumerate(row) if _STEP.fullmatch(text_of(cell))]
     if len(steps) > 1 and steps[0]:
         return steps[0] - 1
@@ -72,14 +72,22 @@ def find_key(row: Row, options: Options) -> int | None:
 
 
 def is_triangle(table: Table, options: Options) -> bool:
-    """Whether a table has a development axis."""
+    """Whether a table has a development axis, and the column of origins that the user named."""
+    if options.origin is not None and not _called(table.header, options.origin):
+        return False
     return bool(_wide_columns(table, options) or _developments(table, options))
 
 
 def titles_of(table: Table) -> tuple[str, ...]:
-    """The text around a table, nearest first: its corner cell, the lines above it, and its sheet's name."""
+    """The text around a table, nearest first: in its header, on the lines above, and the sheet's name."""
     corner = text_of(table.header[table.key])
-    lines = [corner * (names.axis(corner) is None), *reversed(table.titles), table.grid.sheet]
+    named_ages = [text_of(table.header[p]) for p in _across(table.header) if names.subject(table.header[p])]
+    lines = [
+        *named_ages[:1],
+        corner * (names.axis(corner) is None),
+        *reversed(table.titles),
+        table.grid.sheet,
+    ]
     return tuple(line for line in lines if line)
 
 
@@ -102,6 +110,7 @@ def read_records(table: Table, options: Options, journal: Journal) -> Records:
     if not across:
         _only(table, "origin", _origins(list(table.header), options))
     taken = {table.key, *across, *segments.values()}
+    _check_headings(table, across, options)
     development = None if across else _development(table, options, taken)
     measures = _measures(table, options, taken | {development}, lone=not across and development is not None)
     if across or development is None:
@@ -163,7 +172,7 @@ def _origins(row: Row, options: Options) -> list[int]:
 
 
 def _across(row: Any) -> list[int]:
-    return [position for position, cell in enumerate(row) if position and read_label(cell)]
+    return [position for position, cell in enumerate(row) if read_label(cell)]
 
 
 def _evenly_spaced(cells: list[Any]) -> bool:
@@ -171,13 +180,14 @@ def _evenly_spaced(cells: list[Any]) -> bool:
     labels = [read_label(cell)[0] for cell in cells]
     if len(labels) > 1 and all(label.kind != "number" for label in labels):
         return len({label.kind for label in labels}) <= 2 and abs(labels[1].value - labels[0].value) <= 12
-    steps = np.abs(np.diff([label.value for label in labels]))
-    return len(steps) > 0 and bool(np.isin(steps[: max(1, len(steps) - 1)][:4], (1, 3, 6, 9, 12)).all())
+    values = np.sort([label.value for label in labels])
+    steps = np.diff(values)[: max(1, len(values) - 2)][:4]
+    return bool(len(steps) and values[0] <= 3 * steps[0] and np.isin(steps, (1, 3, 6, 9, 12)).all())
 
 
 def _wide_columns(table: Table, options: Options) -> list[int]:
     """The columns headed by ages or dates, unless a column of the table holds them."""
-    across = [position for position in _across(table.header) if position > table.key]
+    across = [position for position in _across(table.header) if position != table.key]
     outweighs = len(across) > 1 and options.development is None
     return across if outweighs or not _developments(table, options) else []
 
@@ -259,6 +269,27 @@ def _check_width(table: Table) -> None:
                 )
 
 
+def _check_headings(table: Table, across: list[int], options: Options) -> None:
+    """Refuse amounts among a wide table's ages, or next to them, under a damaged heading."""
+    if not across:
+        return
+    for position in range(max(across[0] - 1, 0), min(across[-1] + 2, len(table.header))):
+        heading = table.header[position]
+        if (
+            position in across
+            or position <= table.key < across[0]
+            or position == table.key
+            or _is_beside(heading, options)
+        ):
+            continue
+        suspect = across[0] < position < across[-1] or _DAMAGED.search(text_of(heading))
+        if suspect and any(map(is_number, table.column(position).dropna())):
+            raise InputError(
+                f"{table.grid.name}: the heading {show(heading)} over {table.place} is not an age or a date. "
+                "Correct it, or leave its column out with cell_range=."
+            )
+
+
 def _constant_valuations(columns: list[pd.Series]) -> list[str]:
     """A column that repeats one valuation date says the same as a title."""
     dated = [column for column in columns if names.axis(column.name) == "valuation"]
@@ -268,12 +299,6 @@ def _constant_valuations(columns: list[pd.Series]) -> list[str]:
 def _stack(records: Records, across: list[int]) -> Records:
     """A record for each cell of a wide table, row by row."""
     table = records.table
-    for position in sorted(set(range(across[0], across[-1])) - set(across)):
-        if any(map(is_number, table.column(position).dropna())):
-            raise InputError(
-                f"{records.name}: the heading after {show(table.header[position - 1])} is "
-                f"{show(table.header[position])}, not an age or a date. Correct it, or pass cell_range=."
-            )
     rows = np.repeat(np.arange(len(table.body)), len(across))
     columns = np.tile(np.arange(len(across)), len(table.body))
     cells = table.body.iloc[:, across].to_numpy(dtype=object).ravel()

@@ -7,7 +7,7 @@ LIMITS = {
     "bytes when unpacked": 1_000_000_000,
     "rows": 20_000_000,
     "columns": 2_000,
-    "cells": 200_000_000,
+    "cells": 100_000_000,
     "cells on a sheet": 20_000_000,
     "tables": 1_000,
     "origins": 1_200,

@@ -170,6 +170,11 @@ def names_segment(cell: Any) -> bool:
     return bool(_SEGMENTS.intersection(words(cell)))
 
 
+def names_reserve(cell: Any) -> bool:
+    """Whether a kind of transaction is a reserve, and not a payment."""
+    return bool({"reserve", "reserves", "case", "outstanding", "incurred"}.intersection(words(cell)))
+
+
 def squashed(cell: Any) -> str:
     """A name with no case, accents, spaces or punctuation, to compare with another."""
     return "".join(words(cell)) or text_of(cell)

@@ -29,8 +29,9 @@ _ROUGHLY = regex(
 
 
 def _pattern(decimal: str, thousands: str) -> str:
-    whole = rf"\d+|[1-9]\d{{0,2}}(?:[{thousands} ]\d{{2,3}})*[{thousands} ]\d{{3}}"
-    return rf"^-?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?$"
+    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} ]\d{{2,3}})*[{thousands} ]\d{{3}}"
+    fraction = rf"(?:[{decimal}]\d*)?"
+    return rf"^-?(?:{grouped}{fraction}|(?:\d+{fraction}|[{decimal}]\d+)(?:[eE][-+]?\d+)?)$"
 
 
 _OTHER = {".": ",", ",": "."}

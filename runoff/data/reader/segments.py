@@ -68,17 +68,33 @@ def splitting_option(
     candidates = sorted(candidates, key=lambda candidate: candidate[:2])[:6]
     for chosen in (*combinations(candidates, 1), *combinations(candidates, 2)):
         if not pd.DataFrame(np.column_stack([cells, *(codes for *_, codes in chosen)])).duplicated().any():
-            by = [*options.by, *(name for _, _, name, _ in chosen)]
-            return f"by={by[0] if len(by) == 1 else by!r}"
+            return _by(options, *(name for _, _, name, _ in chosen))
     return None
 
 
-def warn_of_mixing(records: Records, options: Options, journal: Journal) -> None:
+def warn_of_mixing(records: Records, codes: NDArray[np.intp], options: Options, journal: Journal) -> None:
     """Warn where a column names several books that go into one triangle."""
     for column in records.others:
-        if names.names_segment(column.name) and not options.by and column.nunique() > 1:
+        if names.names_segment(column.name) and column.groupby(codes).nunique().max() > 1:
             journal.warn(
-                f"{records.name}: {show(column.name)} has several values "
-                f"({listed(map(show, column.dropna().unique()), 3)}), and all are in one triangle. "
-                f"Pass by={show(column.name)} to split them."
+                f"{records.name}: {show(column.name)} has several values in one triangle "
+                f"({listed(map(show, column.dropna().unique()), 3)}). "
+                f"Pass {_by(options, str(column.name))} to split them."
             )
+
+
+def refuse_reserve_rows(records: Records, options: Options) -> None:
+    """Stop where a list of transactions has reserve changes among its payments."""
+    for column in records.others:
+        kinds = column.dropna().unique() if column.iloc[:1000].nunique() <= 20 else ()
+        reserves = [kind for kind in kinds if names.names_reserve(kind)] if len(kinds) <= 20 else []
+        if 0 < len(reserves) < len(kinds):
+            raise InputError(
+                f"{records.name}: some rows have {show(reserves[0])} under {show(column.name)}, and may "
+                f"not be payments. Remove them, or pass {_by(options, str(column.name))}."
+            )
+
+
+def _by(options: Options, *more: str) -> str:
+    by = [*options.by, *more]
+    return f"by={by[0] if len(by) == 1 else by!r}"

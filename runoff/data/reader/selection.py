@@ -39,6 +39,9 @@ def select(grids: list[Grid], options: Options, journal: Journal, with_premium: 
     used = {id(records.table) for records in chosen}
     if skipped := [table.place for table in tables if id(table) not in used]:
         journal.note(f"tables not read: {listed((f'({place})' for place in skipped), 3)}")
+    for grid in grids:
+        if names.subject(grid.sheet) in LOSSES and not any(x.table.grid.sheet == grid.sheet for x in chosen):
+            journal.warn(f"{grid.name}: found no triangle to read there. Check its header and its origins.")
     for records in chosen:
         _describe(records, journal)
     return chosen
@@ -125,7 +128,9 @@ def _describe(records: Records, journal: Journal) -> None:
 
 
 def _no_triangle(grids: list[Grid], tables: list[Table], options: Options) -> InputError:
-    if tables:
+    if tables and (
+        options.origin is None or names.squashed(options.origin) in map(names.squashed, tables[0].header)
+    ):
         header = listed(show(cell) for cell in tables[0].header if cell is not None)
         what = (
             "ages, lags or dates of development" if options.development is None else show(options.development)
@@ -135,6 +140,10 @@ def _no_triangle(grids: list[Grid], tables: list[Table], options: Options) -> In
         )
     likeliest = max(map(likely_header, grids), key=len)
     header = listed(map(show, likeliest)) or "blanks"
+    if (key := find_key(likeliest, options)) is not None and options.origin is None:
+        return InputError(
+            f"{grids[0].file}: no row has a period or a date under {show(likeliest[key])}. Add them."
+        )
     what = "origins" if options.origin is None else show(options.origin)
     return InputError(
         f"{grids[0].file}: found no header with {what} and rows under it; the likeliest has {header}. Name "

@@ -5,9 +5,8 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, zip_longest
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -24,6 +23,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_CODE_PAGES = [*(f"cp{number}" for number in range(1250, 1259)), "cp932", "gb18030", "cp949", "cp950"]
 _SEPARATORS = "\t;|,"
 _SPELLED = {"tab": "\t", "\\t": "\t", "space": " "}
 _SAMPLE = 1 << 16  # characters that the encoding and the separator are judged by
@@ -77,7 +77,7 @@ def _code_page(sample: bytes) -> str:
     if re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", sample):
         from charset_normalizer import from_bytes
 
-        if best := from_bytes(sample.rpartition(b"\n")[0] or sample).best():
+        if best := from_bytes(sample.rpartition(b"\n")[0] or sample, cp_isolation=_CODE_PAGES).best():
             return best.encoding
     return "cp1252"
 
@@ -117,25 +117,27 @@ def _rows(name: str, text: io.TextIOWrapper, separator: str) -> Iterator[list[st
 
 def _cells(name: str, rows: Iterator[list[str]]) -> pd.DataFrame:
     """Ragged rows as columns of Arrow text, which takes a fraction of the memory of Python strings."""
-    batches, height, width = [], 0, 0
+    chunks: list[list[pa.Array]] = []
+    height = 0
     while batch := list(islice(rows, _BATCH)):
-        height, width = height + len(batch), max(width, *map(len, batch))
-        limits.check(name, "rows", height)
+        width = max(len(chunks), *map(len, batch))
+        limits.check(name, "rows", height + len(batch))
         limits.check(name, "columns", width)
-        limits.check(name, "cells", height * width)
-        batches.append(pa.array(batch, pa.list_(pa.string())))
-    if not width:
+        limits.check(name, "cells", (height + len(batch)) * width)
+        chunks += [[pa.nulls(height, pa.string())] for _ in range(len(chunks), width)]
+        for pieces, cells in zip_longest(chunks, zip_longest(*batch), fillvalue=[None] * len(batch)):
+            pieces.append(pa.array(cells, pa.string()))
+        height += len(batch)
+    if not chunks:
         raise InputError(f"{name} is empty. Check that it was saved.")
-    ragged = pa.concat_arrays(batches)
-    del batches
-    offsets, flat = ragged.offsets.to_numpy(), ragged.values
     columns = {}
-    for position in range(width):
-        places = pa.array(offsets[:-1] + position, mask=np.diff(offsets) <= position)
-        text = pc.utf8_trim(flat.take(places), " \t\r\n\xa0\u2007\u202f\u3000\u200b\ufeff")
-        text = pc.replace_substring_regex(text, '^="(.*)"$', r"\1")  # how exporters make Excel keep text
-        columns[position] = pd.arrays.ArrowStringArray(pc.if_else(pc.equal(text, ""), None, text))
+    for position, pieces in enumerate(chunks):
+        text = pc.utf8_trim(pa.concat_arrays(pieces), " \t\r\n\xa0\u2007\u202f\u3000\u200b\ufeff")
+        pieces.clear()
         _check_quotes(name, text)
+        if pc.any(pc.starts_with(text, "=")).as_py():  # ="007" is how exporters make Excel keep text
+            text = pc.replace_substring_regex(text, '^="(.*)"$', r"\1")
+        columns[position] = pd.arrays.ArrowStringArray(pc.if_else(pc.equal(text, ""), None, text))
     return pd.DataFrame(columns, index=pd.RangeIndex(1, height + 1), copy=False)
 
 

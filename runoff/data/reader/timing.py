@@ -79,7 +79,7 @@ def read_timing(
     elif payments:
         months = _values(developments)[records.development.codes]
     else:
-        months = _valuations(records.development, developments, starts, length, options, journal)
+        months = _valuations(records.development, developments, starts, length, amounts, options, journal)
     named_for_end = origins[0].kind != "split year"
     if origins[0].kind == "year" and options.year_end not in (None, 12):
         named_for_end = _named_for_end(starts, months, counted, amounts, options, journal)
@@ -265,7 +265,13 @@ def _named_for_end(
 
 
 def _valuations(
-    labels: Labels, dates: list[Label], starts: Months, length: int, options: Options, journal: Journal
+    labels: Labels,
+    dates: list[Label],
+    starts: Months,
+    length: int,
+    amounts: NDArray[np.float64],
+    options: Options,
+    journal: Journal,
 ) -> Months:
     """The month at whose end each record was valued."""
     journal.note("development as valuation dates")
@@ -273,7 +279,7 @@ def _valuations(
     last = {"year": year_end - 1, "split year": year_end % 12 + 11}
     months = np.array([int(x.value) + last.get(x.kind, max(x.months, 1) - 1) for x in dates])[labels.codes]
     if all(label.day == 1 for label in dates):
-        if (months == starts).any():
+        if (months == starts)[amounts > 0].any():
             step = int(np.gcd.reduce([length, *np.unique(months - months[0])]))
             journal.note(
                 f"a valuation date is the first day of the {GRAIN_NAMES.get(step, 'period')} that it closes"

@@ -43,6 +43,7 @@ def settle_valuation(
             raise InputError(f"{records.name}: nothing is dated by {day_of(latest)}. Change valuation=.")
     step = _step(timing, kept, latest)
     if given is None:
+        _check_jump(records, timing, kept, latest)
         _check_title(records, timing, titled, latest, journal)
     elif given > latest and False in stated.values():
         latest = given
@@ -101,6 +102,19 @@ def _step(timing: Timing, kept: Mask, latest: int) -> int:
     elif not len(steps) or steps.max() not in GRAINS.values():
         return timing.length
     return max(months for months in GRAINS.values() if not (steps % months).any())
+
+
+def _check_jump(records: Records, timing: Timing, kept: Mask, latest: int) -> None:
+    """One mistyped year would otherwise move the valuation date of the whole triangle."""
+    months = np.unique(timing.months[kept])
+    for before in months[:-1][np.diff(months) > 60][-1:]:
+        later = kept & (timing.months > before)
+        if later.sum() <= kept.sum() / 2:
+            raise InputError(
+                f"{records.place(later.argmax())}: the valuations jump from {day_of(before)} to "
+                f"{day_of(timing.months[later].min())}. Correct the row, or confirm it with "
+                f"valuation={day_of(latest)!r}."
+            )
 
 
 def _check_title(records: Records, timing: Timing, titled: list[int], latest: int, journal: Journal) -> None:
