@@ -1,12 +1,12 @@
-"""A PyMC model's graph, compiled once for data of any size.
+"""A PyMC model's graph, built once for data of any size.
 
-The data and the lengths of the dims become arguments of the compiled functions, so the cache needs only the
-model's structure as its key.
+The data and the lengths of the dims become arguments, so the cache needs only the model's structure as its key.
 """
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from math import prod
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -18,21 +18,22 @@ from numpy.typing import NDArray
 from pymc.initial_point import make_initial_point_expression
 from pymc.logprob.utils import ParameterValueError
 from pytensor.compile.mode import Mode
-from pytensor.graph import clone_replace, graph_inputs, rewrite_graph, vectorize_graph
+from pytensor.graph import FunctionGraph, clone_replace, graph_inputs, rewrite_graph, vectorize_graph
 
 from runoff.errors import InputError
-from runoff.inference.native import NativeDensity
+from runoff.inference import native, tape
 from runoff.models import TriangleModel
 
 NUMPY = Mode(linker="py", optimizer="minimum_compile")
 """Runs a graph as plain NumPy calls: nothing to compile, and quick when every call covers many draws."""
 
 _CELLS_AT_ONCE = 2_000_000  # draws times cells in one NumPy pass, which bounds the memory it takes
+_JITTER = 0.3
 _CACHE: dict[Any, "Density"] = {}
 
 
 def density(model: TriangleModel, inputs: xr.Dataset) -> "Density":
-    """The compiled functions for a model's structure, shared by every triangle that gives the same one."""
+    """The functions for a model's structure, shared by every triangle that gives the same one."""
     key = (model.define, *((name, array.dims, array.dtype.str) for name, array in inputs.data_vars.items()))
     if key not in _CACHE:
         _CACHE[key] = Density(model.build(inputs), inputs)
@@ -51,29 +52,64 @@ class Density:
         self._values = [model.rvs_to_values[rv] for rv in model.free_RVs]
 
     def arguments(self, inputs: xr.Dataset) -> list[NDArray[Any]]:
-        """The data and the lengths of the dims, as the compiled functions take them."""
+        """The data and the lengths of the dims, as the functions take them."""
         arrays = [*(inputs[name].values for name in self._names), *(inputs.sizes[dim] for dim in self._dims)]
         return [np.array(a, dtype=v.dtype, order="C") for a, v in zip(arrays, self._free, strict=True)]
 
-    def _function(self, inputs: Sequence[Any], outputs: Sequence[Any], mode: Any) -> Any:
+    def _freed(self, outputs: Sequence[Any]) -> list[Any]:
+        """The same graph with arguments in place of the data."""
         free = {id(shared.container): argument for shared, argument in self._free.items()}
-        found = [
-            v for v in graph_inputs(outputs) if hasattr(v, "container")
-        ]  # PyMC hands back some as copies
-        outputs = clone_replace(
+        found = [v for v in graph_inputs(outputs) if hasattr(v, "container")]  # PyMC hands back some copies
+        return clone_replace(
             list(outputs), {v: free.get(id(v.container), pt.constant(v.get_value())) for v in found}
         )
+
+    def _function(self, inputs: Sequence[Any], outputs: Sequence[Any], mode: Any) -> Any:
         arguments = [*inputs, *self._free.values()]
-        return pytensor.function(arguments, outputs, mode=mode, on_unused_input="ignore")
+        return pytensor.function(arguments, self._freed(outputs), mode=mode, on_unused_input="ignore")
 
     @cached_property
-    def native(self) -> NativeDensity:
-        """The log density and its gradient as machine code. This is the slow step of a first fit."""
+    def _graph(self) -> tuple[list[Any], Any]:
+        graph = FunctionGraph(outputs=self._freed([self.model.logp()]), clone=False)
+        return graph.toposort(), graph.outputs[0]
+
+    def program(self, inputs: xr.Dataset) -> NDArray[np.uint64]:
+        """The log density of the unconstrained parameters, for `machine.run`."""
+        data = self.arguments(inputs)
+        point = dict(zip(self._values, self.start(*data), strict=True))
+        return tape.record(*self._graph, point, dict(zip(self._free.values(), data, strict=True)))
+
+    @cached_property
+    def _compiled(self) -> Any:
         rewrites = ["canonicalize", "stabilize", "local_check_parameter_to_ninf_switch"]
         logp = rewrite_graph(self.model.logp(), include=rewrites)
         gradient = pt.concatenate([part.ravel() for part in pt.grad(logp, self._values)])
-        function = self._function(self._values, [logp, gradient], "NUMBA")
-        return NativeDensity(function.vm.jit_fn, self._values, list(self._free))
+        return self._function(self._values, [logp, gradient], None)
+
+    def for_nutpie(self, inputs: xr.Dataset) -> Any:
+        """The model to sample: a tape, or a function compiled by PyTensor if a tape cannot hold it."""
+        data = self.arguments(inputs)
+        shapes, centre = self._layout(inputs)
+
+        def start(seed: int) -> NDArray[np.float64]:
+            return centre + np.random.default_rng(seed).uniform(-_JITTER, _JITTER, centre.shape)
+
+        try:
+            return native.from_program(self.program(inputs), len(centre), start)
+        except tape.Unsupported:
+            function, lock = self._compiled, Lock()
+
+        def evaluate(point: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
+            with lock:
+                value, gradient = function(*_split(np.array(point), shapes), *data)
+            return float(value), gradient
+
+        return native.from_function(lambda: evaluate, len(centre), start)
+
+    def _layout(self, inputs: xr.Dataset) -> tuple[list[tuple[int, ...]], NDArray[np.float64]]:
+        """The shape of each parameter, and their starting values in a row."""
+        values = self.start(*self.arguments(inputs))
+        return [value.shape for value in values], np.concatenate([np.ravel(value) for value in values])
 
     @cached_property
     def start(self) -> Callable[..., list[NDArray[np.float64]]]:
@@ -112,9 +148,7 @@ class Density:
 
     def posterior(self, points: NDArray[np.float64], inputs: xr.Dataset) -> xr.Dataset:
         """The model's parameters and deterministics at unconstrained points of (chain, draw, parameter)."""
-        shapes = [value.shape for value in self.start(*self.arguments(inputs))]
-        parts = np.split(points, np.cumsum([prod(shape) for shape in shapes])[:-1], axis=-1)
-        values = [part.reshape(*points.shape[:2], *shape) for part, shape in zip(parts, shapes, strict=True)]
+        values = _split(points, self._layout(inputs)[0])
         return self._evaluate(
             self._natural, values, [*self.model.free_RVs, *self.model.deterministics], inputs
         )
@@ -170,3 +204,9 @@ class Density:
             dataset[variable.name] = ((*leading, *dims), array)
         known = {name: c for name, c in inputs.coords.items() if set(c.dims) <= set(dataset.dims)}
         return dataset.assign_coords(known)
+
+
+def _split(points: NDArray[np.float64], shapes: list[tuple[int, ...]]) -> list[NDArray[np.float64]]:
+    """Each parameter's part of the last axis."""
+    parts = np.split(points, np.cumsum([prod(shape) for shape in shapes])[:-1], axis=-1)
+    return [part.reshape(points.shape[:-1] + shape) for part, shape in zip(parts, shapes, strict=True)]

@@ -29,8 +29,6 @@ def fit(
 ) -> Fit:
     """Sample the posterior of a model with nutpie.
 
-    The first fit of a model in a process compiles it. Later ones do not, whatever the size of the triangle.
-
     Parameters
     ----------
     data

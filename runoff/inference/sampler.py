@@ -18,7 +18,6 @@ _EFFORTS = (
     (4, 0.99),
 )  # for each attempt: how many times as long, and target acceptance
 MOST_RETRIES = len(_EFFORTS) - 1
-_JITTER = 0.3
 _STATISTICS = {
     "diverging": "diverging",
     "energy": "energy",
@@ -69,14 +68,7 @@ def sample(
 
 def run(density: Density, inputs: xr.Dataset, **settings: object) -> tuple[NDArray[np.float64], xr.Dataset]:
     """One run of nutpie: unconstrained points of (chain, draw, parameter), and the sampler's statistics."""
-    data = density.arguments(inputs)
-    parameters = density.start(*data)
-    centre = np.concatenate([np.ravel(value) for value in parameters])
-
-    def start(seed: int) -> NDArray[np.float64]:
-        return centre + np.random.default_rng(seed).uniform(-_JITTER, _JITTER, centre.shape)
-
-    compiled = density.native.bind(parameters, data, start)
+    compiled = density.for_nutpie(inputs)
     try:
         trace = nutpie.sample(compiled, save_warmup=False, **settings)
     except RuntimeError as error:
