@@ -107,7 +107,7 @@ def test_typed_numbers_are_not_reread(workbook):
     "spelling",
     ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y", "%Y%m%d", "%Y%m", "%d-%b-%y", "%B %d, %Y", "%b-%y",
      "%m/%Y", "%Y", "%YQ4", "Q4 %Y", "4Q%y", "%Y4", "%Y-%m-%dT23:59:59Z", "%m/%d/%Y 12:00:00 AM",
-     "%A, %dst %B %Y"],
+     "%A, %dst %B %Y", "%d%b%Y:00:00:00"],
 )  # fmt: skip
 def test_valuation_dates(spelling, long, clean, read):
     dates = pd.to_datetime((long.origin + long.age // 12 - 1).astype(str) + "-12-31")

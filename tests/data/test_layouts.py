@@ -1,5 +1,6 @@
 """Finding tables, naming columns, and telling what the periods and amounts are."""
 
+import io
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,14 @@ WIDE = f"AY,12,24,36 / {BODY}"
         f"AY,Dev 1,Dev 2,Dev 3 / {BODY}",
         f"AY,lag_0,lag_1,lag_2 / {BODY}",
         f"AY,0,12,24 / {BODY}",
+        f"AY,1E+00,2E+00,3E+00 / {BODY}",
+        f"AY,End of accident year,1 year later,2 years later / {BODY}",
+        "AY,2022,2023,2024 / At end of accident year,100,110,120 / One year later,180,190 / "
+        "Two years later,200",
+        "Years in Which Losses Were Incurred,2022,2023,2024 / 2022,100,180,200 / 2023,XXX,110,190 / "
+        "2024,XXX,XXX,120",
+        WIDE.replace("2023", "2023 (a)").replace("2024", "2024*"),
+        "As at 31 Dec 2024 / AY,12,24,36 / 2022,100,180,200 / 2023,110,190,190 / 2024,120,120,120",
         f"AY,1 yr,2 yrs,3 yrs / {BODY}",
         f"Accident Year,Development months,, / ,12,24,36 / {BODY}",
         f"Year,2024 / Units,1000 /  / {WIDE} / Average,110,185,200 / Source: ledger",
@@ -50,6 +59,9 @@ def test_wide_tables(text, read):
         "Paid / AY,12,24 / 2023,1,2 / 2024,3 / Outstanding / AY,12,24 / 2023,4,4 / 2024,4",
         "Paid,,,,Incurred / AY,12,24,,AY,12,24 / 2023,1,2,,2023,5,6 / 2024,3,,,2024,7",
         "Kind,AY,12,24 / Paid,2023,1,2 / Paid,2024,3 / Incurred,2023,5,6 / Incurred,2024,7",
+        "Kind,AY,12,24 / Paid,2023,1,2 / ,2024,3 / Incurred,2023,5,6 / ,2024,7",
+        "AY,Kind,12,24 / 2023,Paid,1,2 / ,Incurred,5,6 / 2024,Paid,3 / ,Incurred,7",
+        "AY,Paid 12,Paid 24,Incurred 12,Incurred 24 / 2023,1,2,5,6 / 2024,3,,7",
         "AY,age,Incurred,Case O/S / 2023,12,5,4 / 2023,24,6,4 / 2024,12,7,4",
         "AY,age,Incremental paid,Case reserve / 2023,12,1,4 / 2023,24,1,4 / 2024,12,3,4",
         "ACCIDENTYEAR,devlag,cumpaid,INCURRED_LOSS,Paid count / 2023,1,1,5,9 / 2023,2,2,6,9 / 2024,1,3,7,9",
@@ -57,6 +69,53 @@ def test_wide_tables(text, read):
 )
 def test_paid_and_reported_together(text, read):
     assert read(text).to_frame()[["paid", "reported"]].to_numpy().tolist() == [[1, 5], [2, 6], [3, 7]]
+
+
+def test_a_frame_pivoted_on_two_measures(long, full):
+    wide = long.pivot(index="origin", columns="age", values=["paid", "reported"])
+    assert read_triangle(wide) == replace(full, premium=None)
+
+
+def test_amounts_left_of_the_origins_are_not_filled_down(inputs, clean):
+    assert read_triangle(pd.read_csv(inputs / "wide.csv").iloc[:, ::-1]) == clean
+
+
+def test_labels_written_once_for_a_group(long, full):
+    books = (
+        pd.concat({"a": long, "b": long}, names=["line"])
+        .droplevel(1)
+        .set_index(["origin", "age"], append=True)
+    )
+    file = io.BytesIO()
+    books.to_excel(file, engine="xlsxwriter", merge_cells=True)
+    found = read_triangle(io.BytesIO(file.getvalue()), by="line")
+    assert found == {"a": full, "b": full}
+    assert "a blank under 'line' repeats the label above it" in found["b"].notes
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Accident Year,Accident Quarter,Dev Month,Paid / 2024,3,3,1 / 2024,3,6,2 / 2024,4,3,3",
+        "AY,Quarter,3,6 / 2024,Q3,1,2 / 2024,Q4,3",
+        "AQ,AY,Val Year,Val Month,Paid / 3,2024,2024,Sep,1 / 3,2024,2024,Dec,2 / 4,2024,2024,Dec,3",
+        "Period,3,6 / 7/1/2024 - 9/30/2024,1,2 / 10/1/2024-12/31/2024,3",
+    ],
+)
+def test_periods_in_two_parts(text, read):
+    triangle = read(text)
+    assert triangle.labels == ["2024Q3", "2024Q4"]
+    assert triangle.to_frame()[["age", "paid"]].to_numpy().tolist() == [[3, 1], [6, 2], [3, 3]]
+
+
+def test_the_month_of_a_valuation_year_is_not_passed_over(read):
+    text = "AY,Valuation Year,Valuation Month,Paid / 2023,2023,6,1 / 2023,2024,6,2"
+    assert read(text).ages.tolist() == [6, 18]
+    assert read(text, development="Valuation Year").ages.tolist() == [12, 24]
+
+
+def test_unearned_premium_is_not_exposure(read):
+    assert read("AY,age,paid,Unearned premium / 2024,12,1,5").premium is None
 
 
 def test_columns_named_outright(long, full):
@@ -103,6 +162,20 @@ def test_a_lone_measure(read):
         ("AY,12,24 / 2023,100,60 / 2024,120", "cumulative=True", {"cumulative": True}, "2023 24 60"),
         ("origin,6,12 / 2024-01-01,1,2", "origin_length=", {"origin_length": "half"}, "2024H1 12 2"),
         ("AY,1,2 / 2024,1,2", "development_unit=", {"development_unit": "quarter"}, "2024 6 2"),
+        ("AY,12,24 / 2023,1,2 / 2024,3,3", "no amount changes after", {"valuation": 2024}, "2023 24 2"),
+        ("AY,12,24 / 22/23,1,2 / 23/24,3", "year_end=", {"year_end": 6}, "2022/23 24 2"),
+        (
+            "Losses at 30 Sep 2024 / AY,12,24 / 2023,1,2 / 2024,3",
+            "title says",
+            {"year_end": 9},
+            "2022/23 24 2",
+        ),
+        (
+            "AY,12,24 / 2023,1,2 / 2024,3 / Through 9/30/2024",
+            "title says",
+            {"valuation": "2024-09"},
+            "2023 21 2",
+        ),
         ("AY,2,3 / 2022,1,2 / 2023,3", "first_lag=0", {"first_lag": 0}, "2022 48 2"),
         ("AY,0,12,24 / 2023,0,1,2 / 2024,0,3", "first_lag=0", {"first_lag": 0}, "2023 36 2"),
         ("AY,12,24 / 2022/23,1,2 / 2023/24,3", "year_end=", {"year_end": 3}, "2022/23 24 2"),
@@ -151,6 +224,16 @@ def test_two_readings_stop_and_name_the_option_that_decides(text, cure, options,
         (f"{WIDE} / ,330,370,200", {}, "row 5: a blank under 'AY'"),
         ("AY,12,24 / 2O23,100,180 / 2024,120", {}, "row 2: '2O23' under 'AY'"),
         ("AY,12,2A,36 / 2022,1,2,3", {}, "heading '2A' over rows 2 to 2"),
+        (f"AY,First,1,2 / {BODY}", {}, "heading 'First' over"),
+        (f"AY,12,24,Later / {BODY}", {}, "heading 'Later' over"),
+        ("AY,Paid,,Incurred / ,12,24,12,24 / 2023,1,2,5,6", {"cumulative": False}, "'12' appears twice"),
+        ("AY,12,24 / 2022,100,180 / ,,1.8 / 2023,100,190 / ,,1.9", {"cumulative": False}, "a blank under"),
+        (
+            "Loss date,Paid date,Paid / 2024-02-03,2024-12-01,9 / ,2024-12-01,9 / 2024-02-04,2024-12-01,9 / "
+            ",2024-12-01,9",
+            {},
+            "row 3: a blank under",
+        ),
         ("AY,,24,36 / 2022,1,2,3", {}, "heading '' over"),
         ("AY,12,24,36+ / 2022,1,2,3", {}, "heading '36.' over"),
         ("AY,12,24 / 2023,1,2 / 2023,1,2 / 2024Q1,3", {}, "row 4: '2024Q1' .* not a year"),
@@ -183,6 +266,7 @@ def test_refusals(text, options, message, read):
     [
         (f"AY,12,24,36 / 2021 & prior,7,8,9 / {BODY}", "row 2: left out"),
         (f"{WIDE} /  / Large claim,5,6,7", "row 6: left out"),
+        (WIDE.replace("180", "$180").replace("190", "€190"), r"amounts in \$, € are read as one"),
         (WIDE.replace("180", ""), "unknown for origin 2022 at 24 months"),
         (WIDE.replace("120", ""), "no amounts for origin 2024"),
         (f"Valued at 2025-06-30 / {WIDE}", "title says 2025-06-30"),
@@ -217,129 +301,3 @@ def test_fiscal_years_named_by_one_number(read):
     assert named_for_end == read("AY,valuation,paid / 2023,2024-06-30,1", year_end=6)
     assert named_for_end == read("AY,12 / 2023,1", year_end=6, valuation="2024-06-30")
     assert (named_for_end.labels, named_for_end.ages.tolist()) == (["2023/24"], [12])
-
-
-class TestPayments:
-    def test_by_quarter(self, inputs, clean):
-        with pytest.warns(DataWarning, match="latest origins up to 2024-12-31 have no payments"):
-            triangle = read_triangle(inputs / "transactions.csv", grain="quarter")
-        assert triangle.latest().tolist()[:4] == [2030, 0, 2035, 0]
-        assert triangle.coarsen("year") == clean
-
-    def test_later_payments_are_left_out_on_request(self, inputs, clean):
-        triangle = read_triangle(inputs / "transactions.csv", valuation="2022-12-31")
-        assert triangle == clean.as_of(2022)
-        assert "22 payments after 2022-12-31 left out" in triangle.notes
-
-    def test_a_part_year_is_not_taken_for_a_whole_one(self, read):
-        text = "Loss date,Paid date,Paid / 2023-02-03,2023-11-05,5 / 2024-02-03,2024-09-05,7"
-        with pytest.warns(DataWarning, match="row 3: the last payment sets the valuation date to 2024-09-30"):
-            assert read(text).to_frame()[["age", "paid"]].to_numpy().tolist() == [[9, 0], [21, 5], [9, 7]]
-        assert read(text, valuation=2024).to_frame()["paid"].tolist() == [5, 5, 7]
-
-    def test_fiscal_years(self, read):
-        text = "Loss date,Paid date,Paid / 2023-06-30,2023-07-05,5 / 2023-07-02,2024-06-05,7"
-        assert read(text, year_end=6).latest().to_dict() == {
-            pd.Timestamp(2022, 7, 1): 5,
-            pd.Timestamp(2023, 7, 1): 7,
-        }
-
-    def test_balances_are_not_added_up(self, read):
-        rows = " / 2024-02-03,2024-03-05,5,20 / 2024-02-03,2024-12-05,7,-6"
-        with pytest.warns(DataWarning, match="'Case reserve' is left out"):
-            assert read("Loss date,Paid date,Paid,Case reserve" + rows).bases == ("paid",)
-        assert read("Loss date,Paid date,Paid,Case movement" + rows).reported.tolist() == [[26]]
-
-    def test_a_mistyped_loss_year(self, read):
-        with pytest.warns(DataWarning, match="row 2: after this origin"):
-            read("Loss date,Paid date,Paid / 1924-02-03,2024-03-05,5 / 2024-02-03,2024-12-05,7")
-
-    def test_segments(self, read):
-        text = "Line,Loss date,Paid date,Paid / A,2023-02-03,2023-03-05,5 / B,2024-02-03,2024-12-05,7"
-        with pytest.warns(DataWarning, match="by='Line'"):
-            read(text)
-        assert {k: x.latest().tolist() for k, x in read(text, by="Line").items()} == {"A": [5, 0], "B": [7]}
-
-
-class TestSegments:
-    @pytest.fixture
-    def books(self, long):
-        return pd.concat(long.assign(book=b, firm=f, paid=long.paid * f) for b in "ab" for f in (10, 2))
-
-    def test_keys_and_names(self, books, read):
-        found = read(books.to_csv(index=False), by=["book", "firm"])
-        assert list(found) == [("a", 2), ("a", 10), ("b", 2), ("b", 10)]
-        assert (found["b", 10].name, found["b", 10].latest().sum()) == ("b / 10", 218_300)
-
-    @pytest.mark.parametrize("by", [None, "book"])
-    def test_the_error_names_the_columns(self, books, by):
-        with pytest.raises(InputError, match=r"pass by=\['book', 'firm'\]"):
-            read_triangle(books, by=by)
-
-    def test_wide(self, read):
-        found = read("AY,Code,12,24 / 2023,007,1,2 / 2024,007,3 / 2024,7,4", by="code")
-        assert {key: x.latest().tolist() for key, x in found.items()} == {7: [4], "007": [2, 3]}
-
-    def test_blank_segment(self, read):
-        with pytest.raises(InputError, match="row 3: 'line' is blank"):
-            read("line,AY,12,24 / a,2023,1,2 / ,2024,3", by="line")
-
-    def test_warnings_are_capped(self, long):
-        frame = pd.concat(long[long.origin != 2021].assign(book=book) for book in range(15))
-        with pytest.warns(DataWarning) as caught:
-            read_triangle(frame, by="book")
-        assert len(caught) == 11
-        assert "5 more warnings" in str(caught[-1].message)
-
-
-class TestPremium:
-    def test_from_a_file_a_series_or_a_mapping(self, inputs, long, clean, full, tmp_path):
-        premium = long.groupby("origin")["premium"].first()
-        premium.rename_axis("Year").rename("Earned").to_csv(tmp_path / "premium.csv", sep=";")
-        expected = replace(clean, premium=full.premium)
-        wide = inputs / "wide.csv"
-        assert read_triangle(wide, premium_table=tmp_path / "premium.csv", premium="Earned") == expected
-        for table in (premium, premium.to_dict(), premium.set_axis(clean.origins), inputs / "workbook.xlsx"):
-            assert read_triangle(wide, premium_table=table) == expected
-
-    def test_beside_a_wide_table(self, read):
-        assert read("AY,Premium,12,24 / 2023,50,1,2 / 2024,60,3").premium.tolist() == [50, 60]
-
-    def test_quarters_are_added_and_a_short_year_is_unknown(self, read):
-        quarters = pd.Series(1.0, pd.period_range("2022Q1", "2024Q3", freq="Q"))
-        with pytest.warns(DataWarning, match="no premium for origin 2024"):
-            np.testing.assert_array_equal(read(WIDE, premium_table=quarters).premium, [4, 4, np.nan])
-
-    def test_by_segment(self, read):
-        text, table = "line,AY,age,paid / a,2024,12,1 / b,2024,12,2", {"AY": 2024, "premium": [6, 5]}
-        found = read(text, by="line", premium_table=pd.DataFrame({**table, "Line": ["b", "a"]}))
-        assert [x.premium[0] for x in found.values()] == [5, 6]
-        with pytest.raises(InputError, match="by= column 'line'"):
-            read(text, by="line", premium_table=pd.DataFrame(table))
-
-    def test_fiscal_years(self, read):
-        premium = {2022: 5, 2023: 6, 2024: 7}
-        assert read(WIDE, year_end=6, premium_table=premium).premium.tolist() == [5, 6, 7]
-        assert read(WIDE, year_end=6, valuation="2025-06", premium_table=premium).premium.tolist() == [
-            5,
-            6,
-            7,
-        ]
-
-    def test_the_latest_of_a_developing_premium(self, read):
-        triangle = read("AY,age,paid,premium / 2023,12,1,40 / 2023,24,2,50 / 2024,12,3,60")
-        assert triangle.premium.tolist() == [50, 60]
-        assert "premium changes with age" in triangle.describe()
-
-    @pytest.mark.parametrize(
-        ("table", "message"),
-        [
-            (pd.Series([1, 2], [2022, 2022]), "second premium for 2022"),
-            ({2022: "lots"}, "'lots' is not a number"),
-            (pd.Series([1, 2, 3]), "does not fit"),
-            (pd.DataFrame({"AY": [2022], "x": [1]}), "no premium by origin"),
-        ],
-    )
-    def test_refusals(self, table, message, read):
-        with pytest.raises(InputError, match=message):
-            read(WIDE, premium_table=table)

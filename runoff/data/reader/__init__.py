@@ -1,7 +1,7 @@
 """Reading triangles: a pipeline of small steps.
 
     source -> grids      files, text, workbook   bytes become cells
-           -> tables     tables                  a header and its rows, without titles and totals
+           -> tables     tables, pivots          a header and its rows, without titles and totals
            -> records    layouts, selection      each column has a role; wide tables are stacked
            -> cubes      cube, timing            cumulative amounts by segment, origin and month
            -> triangles  assembly, premium

@@ -14,7 +14,7 @@ from runoff.data.reader.layouts import Records
 from runoff.data.reader.numbers import Amounts, read_amounts
 from runoff.data.reader.options import Journal, Options
 from runoff.data.reader.timing import Months, Timing, day_of, read_timing
-from runoff.data.reader.valuation import settle_valuation
+from runoff.data.reader.valuation import settle_valuation, without_repeats
 from runoff.data.triangle import BASES
 from runoff.errors import InputError
 
@@ -63,11 +63,13 @@ def read_cube(records: Records, options: Options, journal: Journal) -> Cube:
         refuse_text(records, role, parsed, timing)
     values = {role: parsed.values for role, parsed in amounts.items()}
     if timing.payments:
-        segments.refuse_reserve_rows(records, options)
         values = _movements(records, values, stated, options, journal)
+        segments.refuse_other_transactions(records, values.get("paid", next(iter(values.values()))), options)
         stated = dict.fromkeys(values, False)
     kept = _usable(records, timing, sizes, journal)
     codes, keys = segments.split(records, options.by)
+    if False not in stated.values():
+        kept = without_repeats(records, timing, codes, np.column_stack(losses), kept, options, journal)
     timing, kept, step, latest = settle_valuation(
         records, timing, codes, sizes, kept, stated, options, journal
     )

@@ -64,25 +64,13 @@ _MONTHS = {
     )
     for name in spellings.split()
 }
-_TIME = r"(?i)[ T,]+\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|gmt|[-+]\d\d:?\d\d)?$"
+_TIME = r"(?i)[ T,:]+\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|gmt|[-+]\d\d:?\d\d)?$"
 _NOISE = re.compile(
     r"^(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?\b|(?:ay|uwy?|uy|py|cy|fy|ry|yoa)(?![a-z]))"
-    r"|(?<=\d)(?:st|nd|rd|th)\b|\*+$|\bof\b"
+    r"|(?<=\d)(?:st|nd|rd|th)\b|\*+$|(?<=\d) ?[(\[]\w[)\]]$|\bof\b"
 )
-_AGE_WORDS = {
-    "dev",
-    "development",
-    "lag",
-    "age",
-    "period",
-    "at",
-    "x",
-    "d",
-    "t",
-    "paid",
-    "incurred",
-    "reported",
-}
+_AGE_WORDS = names.word_set("dev development lag age period at x d t paid incurred reported")
+_COUNTS = dict(one=1, two=2, three=3, four=4, five=5, six=6, seven=7, eight=8, nine=9, ten=10)  # noqa: C408
 
 
 def read_label(cell: Any) -> tuple[Label, ...]:
@@ -95,7 +83,7 @@ def read_label(cell: Any) -> tuple[Label, ...]:
 def _read(text: str) -> tuple[Label, ...]:
     text = unicodedata.normalize("NFKD", re.sub(_TIME, "", text)).replace("\u2013", "-")
     text = _NOISE.sub("", "".join(c for c in text if not unicodedata.combining(c)).casefold()).strip(" '")
-    if re.fullmatch(r"\d\.\d+e\+?0?\d", text, re.ASCII):
+    if re.fullmatch(r"\d(\.\d+)?e\+?0?\d", text, re.ASCII):
         text = text_of(float(text))
     if match := re.fullmatch(r"(\d+)[.,]0{1,2}|([12])[, ](\d{3})", text, re.ASCII):
         text = "".join(filter(None, match.groups()))
@@ -103,6 +91,8 @@ def _read(text: str) -> tuple[Label, ...]:
         r"\d\d?\.\d{4}|\d{4}\.\d+", text
     ):
         return _digits(text)
+    if phrase := _phrase(text):
+        return phrase
     if re.search(r"[^a-z0-9\s/.,_'()-]", text):
         return ()
     tokens = re.findall(r"[a-z]+|[0-9]+", text)
@@ -119,6 +109,19 @@ def _read(text: str) -> tuple[Label, ...]:
         return (
             label._replace(months=names.unit(" ".join(letters)) or 0) if label.kind == "number" else label,
         )
+    return ()
+
+
+def _phrase(text: str) -> tuple[Label, ...]:
+    """22/23, a span of dates, which is known by its last, and the ages of an annual report."""
+    if (match := re.fullmatch(r"([0-9]{2})/([0-9]{2})", text)) and int(match[2]) == (int(match[1]) + 1) % 100:
+        return _period("split year", match[1], 1, 12)
+    if len(ends := re.split(r" (?:-|to) |(?<=/\d{4})-", text)) == 2:
+        return _read(ends[1]) if all((found := _read(x)) and found[0].kind == "day" for x in ends) else ()
+    if re.fullmatch(r"(at +)?(the +)?end +(the +)?(accident|underwriting) year", text):
+        return (Label("number", 12, 1),)
+    if match := re.fullmatch(rf"([0-9]+|{'|'.join(_COUNTS)}) years? later", text):
+        return (Label("number", 12 * (_COUNTS.get(match[1]) or int(match[1])) + 12, 1),)
     return ()
 
 

@@ -180,7 +180,7 @@ def _evenly_spaced(cells: list[Any]) -> bool:
     labels = [read_label(cell)[0] for cell in cells]
     if len(labels) > 1 and all(label.kind != "number" for label in labels):
         return len({label.kind for label in labels}) <= 2 and abs(labels[1].value - labels[0].value) <= 12
-    values = np.sort([label.value for label in labels])
+    values = np.unique([label.value for label in labels])
     steps = np.diff(values)[: max(1, len(values) - 2)][:4]
     return bool(len(steps) and values[0] <= 3 * steps[0] and np.isin(steps, (1, 3, 6, 9, 12)).all())
 
@@ -273,6 +273,17 @@ def _check_headings(table: Table, across: list[int], options: Options) -> None:
     """Refuse amounts among a wide table's ages, or next to them, under a damaged heading."""
     if not across:
         return
+    kinds = [names.subject(table.header[position]) for position in across]
+    headings = [
+        (read_label(table.header[p]), None if None in kinds else kind)
+        for p, kind in zip(across, kinds, strict=True)
+    ]
+    for position in np.array(across)[pd.Series(headings).duplicated()]:
+        raise InputError(
+            f"{table.grid.name}: the heading {show(table.header[position])} appears twice over "
+            f"{table.place}. Correct it, name each column's measure as in 'Paid 12', or choose one block "
+            "with cell_range=."
+        )
     for position in range(max(across[0] - 1, 0), min(across[-1] + 2, len(table.header))):
         heading = table.header[position]
         if (
@@ -282,12 +293,21 @@ def _check_headings(table: Table, across: list[int], options: Options) -> None:
             or _is_beside(heading, options)
         ):
             continue
-        suspect = across[0] < position < across[-1] or _DAMAGED.search(text_of(heading))
+        damaged = across[0] < position < across[-1] or _DAMAGED.search(text_of(heading))
+        suspect = damaged or _continues_diagonal(table, across, position)
         if suspect and any(map(is_number, table.column(position).dropna())):
             raise InputError(
                 f"{table.grid.name}: the heading {show(heading)} over {table.place} is not an age or a date. "
                 "Correct it, or leave its column out with cell_range=."
             )
+
+
+def _continues_diagonal(table: Table, across: list[int], position: int) -> bool:
+    """Whether a column next to the ages is one cell longer or shorter than the nearest, as an age is."""
+    near, far = (across[0], across[-1]) if position < across[0] else (across[-1], across[0])
+    own, nearest, farthest = (table.column(p).count() for p in (position, near, far))
+    named = names.subject(table.header[position]) or names.names_segment(table.header[position])
+    return not named and nearest != farthest and own - nearest == np.sign(nearest - farthest)
 
 
 def _constant_valuations(columns: list[pd.Series]) -> list[str]:
@@ -309,14 +329,16 @@ def _stack(records: Records, across: list[int]) -> Records:
     turned = all(found[0].kind != "number" for found in top.readings) and (
         names.axis(down.name) in _DEVELOPMENT or all(found[0].kind == "number" for found in down.readings)
     )
+    kinds = pd.Series([names.subject(table.header[p]) for p in across], dtype=object, name="")
+    mixed = [kinds.iloc[columns].set_axis(amounts.index)] if kinds.nunique() > 1 else []
     return replace(
         records,
-        layout="wide, origins across" if turned else "wide",
+        layout="transposed wide" if turned else "wide",
         origin=top if turned else down,
         development=down if turned else top,
         amounts={"amount": amounts, **{role: column.iloc[rows] for role, column in records.amounts.items()}},
         segments={name: column.iloc[rows] for name, column in records.segments.items()},
-        others=[column.iloc[rows] for column in records.others],
+        others=[*mixed, *(column.iloc[rows] for column in records.others)],
     )
 
 

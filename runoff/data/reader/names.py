@@ -8,71 +8,77 @@ from typing import Any
 from runoff.data.reader.grid import text_of
 
 
-def _set(text: str) -> frozenset[str]:
+def word_set(text: str) -> frozenset[str]:
+    """The words of a vocabulary that is written with spaces."""
     return frozenset(text.split())
 
 
 _UNITS = {
-    6: _set("half halves halfyear semester hy"),
-    12: _set("year years yr yrs y annee exercice jahr ano anno jaar dy"),
-    3: _set("quarter quarters qtr qtrs q trimestre quartal dq"),
-    1: _set("month months mth mths mo mos m mois monat monate meses"),
+    6: word_set("half halves halfyear semester hy"),
+    12: word_set("year years yr yrs y annee exercice jahr ano anno jaar dy"),
+    3: word_set("quarter quarters qtr qtrs q trimestre quartal aq dq"),
+    1: word_set("month months mth mths mo mos m mois monat monate meses"),
 }
-_DAYS = _set("date dt datum fecha")
-_PERIODS = frozenset().union(*_UNITS.values(), _DAYS, _set("period periods periode per time"))
-_FILLERS = _set("of in de du d at the end ending ended start beginning claim claims since from to no num")
+_DAYS = word_set("date dt datum fecha")
+_PERIODS = frozenset().union(*_UNITS.values(), _DAYS, word_set("period periods periode per time"))
+_FILLERS = word_set("of in de du d at the end ending ended start beginning claim claims since from to no num")
 
 # For each role: the words that give it alone, and those that give it beside a word for a period.
 _AXES = {
     "origin": (
-        _set("origin ay aq uy uwy py yoa dol cohort vintage survenance origine origen ocurrencia"),
-        _set("accident acc loss occurrence underwriting uw u w policy pol treaty account injury incurred "
+        word_set("origin ay aq uy uwy py yoa dol cohort vintage survenance origine origen ocurrencia"),
+        word_set("accident acc loss occurrence underwriting uw u w policy pol treaty account injury incurred "
              "incident event schaden anfall zeichnungs schade souscription"),
     ),
     "age": (
-        _set("age ages lag dev devt development developement maturity delay duration months dy dq "
+        word_set("age ages lag dev devt development developement maturity delay duration months dy dq "
              "developpement abwicklungs entwicklungs desarrollo"),
         frozenset[str](),
     ),
     "valuation": (
-        _set("valuation valued val eval evaluation evaluated as asof asat cy"),
-        _set("calendar cal statement snapshot accounting bilanz kalender"),
+        word_set("valuation valued val eval evaluation evaluated as asof asat cy"),
+        word_set("calendar cal statement snapshot accounting bilanz kalender"),
     ),
     "payment": (
         frozenset[str](),
-        _set("payment pay paid pmt transaction trans txn posting posted booking check cheque "
+        word_set("payment pay paid pmt transaction trans txn posting posted booking check cheque "
              "paiement zahlungs"),
     ),
-    "report": (_set("ry"), _set("report reported reporting notification notified fiscal financial")),
+    "report": (word_set("ry"), word_set("report reported reporting notification notified fiscal financial")),
 }  # fmt: skip
 _MEASURES = {
-    "reported": _set("reported incurred incur inc rptd charge charges aufwand incurrido"),
-    "paid": _set("paid payment payments pd paiements reglements regle paye zahlung zahlungen bezahlt pagos"),
-    "case": _set("case outstanding os ocr oslr rbns"),
-    "premium": _set("premium premiums prem ep nep gep gwp nwp prime primes pramie pramien prima primas"),
-    "exposure": _set("exposure exposures"),
+    "reported": word_set("reported incurred incur inc rptd charge charges aufwand incurrido"),
+    "paid": word_set(
+        "paid payment payments pd paiements reglements regle paye zahlung zahlungen bezahlt pagos"
+    ),
+    "case": word_set("case outstanding os ocr oslr rbns"),
+    "premium": word_set("premium premiums prem ep nep gep gwp nwp prime primes pramie pramien prima primas"),
+    "exposure": word_set("exposure exposures"),
 }
-_AMOUNTS = _set("amount amounts amt value values loss losses claims montant betrag importe")
-_DERIVED = _set(
+_AMOUNTS = word_set("amount amounts amt value values loss losses claims montant betrag importe")
+_DERIVED = word_set(
     "count counts cnt number numbers ratio ratios factor factors ldf ldfs cdf ata link average avg "
-    "severity frequency ultimate ultimates ult projected expected fitted residuals percent pct ibnr bulk"
+    "severity frequency ultimate ultimates ult projected expected fitted residuals percent pct ibnr bulk "
+    "unearned"
 )
-_LABELS = _set("id no num nbr code type status method flag name currency by rate")
-_CUMULATIVE = _set("cumulative cumulated cum cumul cumule cumules kumuliert itd ltd ptd todate")
-_INCREMENTAL = _set("incremental increment increments incr movement movements change noncumulative")
-_SEGMENTS = _set(
+_LABELS = word_set("id no num nbr code type status method flag name currency by rate")
+_CUMULATIVE = word_set("cumulative cumulated cum cumul cumule cumules kumuliert itd ltd ptd todate")
+_INCREMENTAL = word_set("incremental increment increments incr movement movements change noncumulative")
+_SEGMENTS = word_set(
     "line lob segment class company entity grcode grname group portfolio product coverage peril state "
-    "region country currency"
+    "region country currency ccy"
 )
 _KNOWN = _PERIODS.union(
     *(alone | paired for alone, paired in _AXES.values()),
     *_MEASURES.values(),
-    _AMOUNTS | _CUMULATIVE | _INCREMENTAL | _set("bulk earned net gross total reserve reserves count of"),
+    _AMOUNTS | _CUMULATIVE | _INCREMENTAL | word_set("bulk earned net gross total reserve reserves count of"),
 )
 _PART = re.compile(
     "|".join(
         sorted(
-            (word for word in _KNOWN if len(word) > 2 or word in _set("of yr dt uw")), key=len, reverse=True
+            (word for word in _KNOWN if len(word) > 2 or word in word_set("of yr dt uw")),
+            key=len,
+            reverse=True,
         )
     )
 )
@@ -96,6 +102,7 @@ def _words(text: str) -> tuple[str, ...]:
         (r"(non|not)[\W_]*cumulative", "noncumulative"),
         (r"age[\W_]to[\W_]age", "ata"),
         (r"\bo/s\b", "os"),
+        (r"years? in which .*losses were incurred", "accident year"),
         (r"\b(ex|excl|excluding|without|before)\W+(ibnr|bulk)", ""),
     ):
         text = re.sub(pattern, word, text)
@@ -173,6 +180,11 @@ def names_segment(cell: Any) -> bool:
 def names_reserve(cell: Any) -> bool:
     """Whether a kind of transaction is a reserve, and not a payment."""
     return bool({"reserve", "reserves", "case", "outstanding", "incurred"}.intersection(words(cell)))
+
+
+def names_recovery(cell: Any) -> bool:
+    """Whether a kind of transaction is money that comes back."""
+    return bool({"recovery", "recoveries", "salvage", "subrogation", "refund"}.intersection(words(cell)))
 
 
 def squashed(cell: Any) -> str:

@@ -12,11 +12,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from runoff.data.reader.grid import show
+from runoff.data.reader.grid import listed, show
 from runoff.data.reader.options import Journal
 from runoff.errors import InputError
 
-_MISSING = pa.array(["na", "n/a", "#n/a", "n.a.", "<na>", "nan", "null", "none", ".", "\\n"])
+_MISSING = pa.array(["na", "n/a", "#n/a", "n.a.", "<na>", "nan", "null", "none", "xxx", ".", "\\n"])
 _SPACES = "[\\s\xa0\u2007\u2009\u202f'\u2019]"
 _CURRENCY = (
     "(?:US|AU|NZ|CA|HK|[ACRS])?\\$|[£€¥₹₩₪₺₽]|kr\\.?|zł|"
@@ -57,6 +57,9 @@ def read_amounts(
     """The numbers in the columns of one table, which share a decimal mark."""
     parts = [_split(column) for column in columns]
     texts = [_bare(text, journal) for _, text in parts]
+    _warn_of_currencies(
+        name, [text for (_, text), bare in zip(parts, texts, strict=True) if bare is not text], journal
+    )
     fits = [{mark: _matches(text, pattern) for mark, pattern in _PATTERNS.items()} for text in texts]
     decimal = decimal or _decimal(name, columns, texts, fits, separator, journal)
     amounts = []
@@ -106,6 +109,13 @@ def _bare(text: pa.Array, journal: Journal) -> pa.Array:
     if _mask(dashes).any():
         journal.note("a dash read as zero")
     return pc.if_else(dashes, "0", text)
+
+
+def _warn_of_currencies(name: str, texts: list[pa.Array], journal: Journal) -> None:
+    found = (pc.struct_field(pc.extract_regex(text, f"(?P<sign>{_CURRENCY})"), "sign") for text in texts)
+    signs = sorted({sign for column in found for sign in column.drop_null().unique().to_pylist()})
+    if len(signs) > 1:
+        journal.warn(f"{name}: amounts in {listed(signs)} are read as one currency. Convert any that differ.")
 
 
 def _decimal(

@@ -83,11 +83,21 @@ def warn_of_mixing(records: Records, codes: NDArray[np.intp], options: Options, 
             )
 
 
-def refuse_reserve_rows(records: Records, options: Options) -> None:
-    """Stop where a list of transactions has reserve changes among its payments."""
+def refuse_other_transactions(records: Records, amounts: NDArray[np.float64], options: Options) -> None:
+    """Stop where a list of payments has reserve changes in it, or recoveries with the sign of payments."""
     for column in records.others:
         kinds = column.dropna().unique() if column.iloc[:1000].nunique() <= 20 else ()
-        reserves = [kind for kind in kinds if names.names_reserve(kind)] if len(kinds) <= 20 else []
+        if not 1 < len(kinds) <= 20:
+            continue
+        for kind in filter(names.names_recovery, kinds):
+            rows = column.isin([kind]).to_numpy(bool)
+            if np.nansum(amounts[rows]) * np.nansum(amounts[~rows]) > 0:
+                raise InputError(
+                    f"{records.place(rows.argmax())}: {show(kind)} under {show(column.name)} has the sign of "
+                    "a payment. Reverse the sign of such rows, remove them, or pass "
+                    f"{_by(options, str(column.name))}."
+                )
+        reserves = [kind for kind in kinds if names.names_reserve(kind)]
         if 0 < len(reserves) < len(kinds):
             raise InputError(
                 f"{records.name}: some rows have {show(reserves[0])} under {show(column.name)}, and may "

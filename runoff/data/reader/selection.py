@@ -15,6 +15,7 @@ from runoff.data.reader.layouts import (
     subject_of,
 )
 from runoff.data.reader.options import Journal, Options
+from runoff.data.reader.pivots import fill_down, join_periods
 from runoff.data.reader.tables import Table, find_tables, likely_header
 from runoff.errors import InputError
 
@@ -62,7 +63,8 @@ def select_premium(grids: list[Grid], options: Options, journal: Journal) -> lis
 
 
 def _tables(grids: list[Grid], options: Options) -> list[Table]:
-    return [table for grid in grids for table in find_tables(grid, partial(find_key, options=options))]
+    tables = (table for grid in grids for table in find_tables(grid, partial(find_key, options=options)))
+    return [join_periods(fill_down(table, options), options) for table in tables]
 
 
 def _premiums(tables: list[Table], options: Options, journal: Journal) -> list[Records]:
@@ -117,7 +119,7 @@ def _describe(records: Records, journal: Journal) -> None:
         elif (
             name
             and names.squashed(name) not in (role, "age")
-            and (role != "origin" or records.layout == "long")
+            and (role not in parts or records.layout == "long")
         ):
             journal.note(f"{role} from {show(name)}")
         elif not name and role in records.amounts and sheet is not None:

@@ -39,8 +39,8 @@ class Table:
 
     Attributes
     ----------
-    titles
-        The lines of text above the header, from the top down.
+    titles, footnotes
+        The lines of text above the header, from the top down, and those under a grid's last table.
     key
         The position of the column that dates each record.
     body
@@ -55,6 +55,7 @@ class Table:
     key: int
     body: pd.DataFrame
     asides: Journal
+    footnotes: tuple[str, ...]
 
     def column(self, position: int) -> pd.Series:
         """One column, named by its header."""
@@ -121,8 +122,10 @@ def _tables_from(
         position, following = walk.until_header(below[~dated(key)[below]], find_key)
         records = walk.records(before=position)
         if len(records):
-            yield Table(grid, tuple(titles), tuple(header), key, grid.cells.iloc[records], walk.asides)
-            titles = [line for row, line in walk.lines.items() if row > records[-1]]
+            under = [line for row, line in walk.lines.items() if row > records[-1]]
+            body, footnotes = grid.cells.iloc[records], () if following else tuple(under)
+            yield Table(grid, tuple(titles), tuple(header), key, body, walk.asides, footnotes)
+            titles = under
         else:
             titles = [*titles, _line(header), *walk.lines.values()]
         header = following

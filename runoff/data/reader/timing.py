@@ -16,7 +16,9 @@ from runoff.errors import InputError
 Months = NDArray[np.int64]
 
 _VALUED = re.compile(
-    r"\b(?:as[ _]?(?:at|of)|(?:e?valu(?:ed|ated|ation)(?: date)?)(?: at| on)?)[:\s]+(?=(.+))", re.I
+    r"\b(?:as[ _]?(?:at|of)|e?valu(?:ed|ated|ation)(?: date)?(?: at| on)?|through|thru|"
+    r"(?:loss|losses|claims|paid|incurred|reported|data|triangle),? at)[:\s]+(?=(.+))",
+    re.I,
 )
 
 
@@ -97,8 +99,8 @@ def read_timing(
 
 
 def titled_valuations(records: Records) -> list[int]:
-    """The month ends that a title such as "Valued at 12/31/2024" can mean."""
-    for line in records.titles:
+    """The month ends that a title or a footnote such as "Valued at 12/31/2024" can mean."""
+    for line in (*records.titles, *records.table.footnotes):
         for match in _VALUED.finditer(line):
             parts = match[1].split()
             for count in (3, 2, 1):

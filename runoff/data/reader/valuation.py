@@ -63,6 +63,37 @@ def settle_valuation(
     return timing, kept, step, latest
 
 
+def without_repeats(
+    records: Records,
+    timing: Timing,
+    segments: NDArray[np.intp],
+    amounts: NDArray[np.float64],
+    kept: Mask,
+    options: Options,
+    journal: Journal,
+) -> Mask:
+    """Leave out future cells that repeat the latest diagonal, as a running sum across a sheet makes them."""
+    order = np.flatnonzero(kept)[np.lexsort((timing.months[kept], timing.starts[kept], segments[kept]))]
+    starts, months, cells = timing.starts[order], timing.months[order], np.nan_to_num(amounts[order])
+    follows = np.append(False, (np.diff(starts) == 0) & (np.diff(segments[order]) == 0))
+    moved = (cells != np.roll(cells, 1, axis=0) * follows[:, None]).any(axis=1)
+    if len(np.unique(starts[moved])) < 2:
+        return kept
+    last = int(months[moved].max())
+    if not last < starts[moved].max() + timing.length <= months[cells.any(axis=1)].max():
+        return kept
+    known = titled_valuations(records) if options.valuation_month is None else [options.valuation_month]
+    if not known:
+        raise InputError(
+            f"{records.name}: no amount changes after {day_of(last)}, so the later cells could be past or "
+            f"future. Give the date of the latest diagonal, as in valuation={day_of(last)!r}."
+        )
+    past = kept & (timing.months <= max(known[0], last))
+    if (past != kept).any():
+        journal.note(f"repeats after {day_of(max(known[0], last))} read as future cells")
+    return past
+
+
 def _is_padded(
     records: Records,
     timing: Timing,
