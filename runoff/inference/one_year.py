@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from runoff.errors import InputError, unknown, whole_number
+from runoff.errors import InputError, whole_number
 from runoff.inference.forecast import cautions, forecast, sources
+from runoff.inference.one_year_history import check_method, reserve_history
 from runoff.inference.one_year_regression import conditional_mean
 from runoff.inference.one_year_trailing import revise, trailing_estimate
 from runoff.inference.tail import unfinished
@@ -17,9 +18,8 @@ from runoff.models.base import Array
 if TYPE_CHECKING:
     from runoff.inference.result import Fit
 
-__all__ = ["one_year", "trailing_estimate"]
+__all__ = ["one_year", "reserve_history", "trailing_estimate"]
 
-METHODS = ("regression", "trailing")
 LEAST_RELIABILITY = 0.95
 _DRAWS_FOR_EACH_ITEM = 5
 _MOST_DRIFT = 0.25  # of the result's standard deviation
@@ -71,8 +71,7 @@ def one_year(
         The regression adds `reliability` by origin and `total_reliability`: the share of the result's
         variance that is not noise in the regression. `attrs["warnings"]` lists what a reader should know.
     """
-    if method not in METHODS:
-        raise unknown("method", method, METHODS)
+    check_method(method, extra_inflation)
     fit._warn()
     seed = whole_number("seed", fit.seed if seed is None else seed, 0)
     if method == "regression":
@@ -83,17 +82,10 @@ def one_year(
             )
         year = _by_regression(fit, draws, seed, tail, extra_inflation)
     else:
-        if extra_inflation is not None:
-            raise InputError("The trailing method takes no extra_inflation. Use method='regression'.")
         draws = whole_number("draws", draws, 2, _MOST_VALUES // len(fit.triangle.ages))
-        settings: dict[str, Any] = {
-            "volatility_scale": volatility_scale,
-            "independent_origins": independent_origins,
-        }
         rng = np.random.default_rng([seed, 2])
-        year = _by_trailing(
-            fit, *revise(fit, draws, rng, tail=tail, next_premium=next_premium, **settings), tail
-        )
+        revised = revise(fit, draws, rng, tail, next_premium, volatility_scale, independent_origins)
+        year = _by_trailing(fit, *revised, tail)
     return year.assign_attrs(model=fit.model.name, method=method, seed=seed)
 
 

@@ -134,6 +134,11 @@ def _ladders(triangle: Triangle, model: Any, tail: Tail, next_premium: float | N
         raise InputError(
             f"The trailing method draws from the LogT model, not {type(model).__name__}. Fit LogT()."
         )
+    if model.factors:
+        raise InputError(
+            "The trailing method averages observed factors, and would ignore the selected ones. "
+            "Fit without them, or use the regression."
+        )
     bases = model.bases(triangle)
     if "paid" not in bases:
         raise InputError("The trailing method needs paid losses. Fit them, or use the regression.")
@@ -230,7 +235,6 @@ def revise(
     fit: "Fit",
     draws: int,
     rng: np.random.Generator,
-    *,
     tail: Tail,
     next_premium: float | None,
     volatility_scale: float,
@@ -248,9 +252,8 @@ def revise(
     def diagonal(size: int) -> dict[Basis, tuple[Array, Array]]:
         """Next year's log factors and the revised factors to ultimate, from shared random numbers."""
         shared = rng.standard_normal((len(fit.triangle.ages), size)).clip(-limit, limit)
-        place = (shared - scores[0]) / (
-            scores[1] - scores[0]
-        )  # on an even grid, interpolation needs no search
+        # On an even grid, interpolation needs no search.
+        place = (shared - scores[0]) / (scores[1] - scores[0])
         below = np.arange(len(place))[:, None], place.astype(int).clip(max=len(scores) - 2)
         logs = {basis: q[below] + (place - below[1]) * np.diff(q)[below] for basis, q in quantiles.items()}
         return {basis: (logs[basis], one.to_ultimate_after(logs[basis])) for basis, one in ladders.items()}
@@ -265,25 +268,32 @@ def revise(
             ultimate = np.mean([estimates for _, estimates in revised.values()], axis=(0, 1))
             payments[origin, block] = revised["paid"][0] - paid[origin]
             closing[origin, block] = ultimate - revised["paid"][0]
+    if not np.isfinite(closing).all():
+        raise InputError(
+            "Some simulated factors are too large to hold. Lower volatility_scale or the model's bound, "
+            "or use prior='neighbours'."
+        )
     return estimate, payments.T, closing.T
 
 
 def _quantiles(fit: "Fit", basis: Basis, one: Ladder, scores: Array, scale: float) -> Array:
     """Each step's next log factor at the normal `scores`, as (step, score).
 
-    Age-to-age steps follow the fit's posterior predictive. The first loss ratio, which is no part of the fit,
-    follows the reference prior's. `scale` widens each about its centre and keeps its lognormal mean.
+    Under the reference prior the predictive is exactly a log-t, and so is that of the first loss ratio, which
+    is no part of the fit. Otherwise it is a mixture over the posterior draws. `scale` widens each step about
+    its centre and keeps its lognormal mean.
     """
-    first = pd.Series(one.logs[:, 0]).dropna()
-    count, centre, spread = len(first), [first.mean()], [first.std()]
-    rows = [centre[0] + spread[0] * np.sqrt(1 + 1 / max(count, 1)) * stats.t.ppf(ndtr(scores), count - 1)]
-    posterior = fit.posterior[["mu", "sigma"]].sel(basis=basis).stack(sample=("chain", "draw"))
-    for mu, sigma in zip(posterior["mu"].to_numpy(), posterior["sigma"].to_numpy(), strict=True):
-        centre.append(np.average(mu, weights=sigma**-2))
-        spread.append(np.mean(sigma**-2) ** -0.5)  # under the reference prior, the sample deviation
-        reach = np.arcsinh(np.max(np.abs(mu - centre[-1]) + scores[-1] * sigma) / spread[-1])
-        grid = centre[-1] + spread[-1] * np.sinh(np.linspace(-reach, reach, 161))
-        chance = np.array([ndtr((x - mu) / sigma).mean() for x in grid])
-        rows.append(np.interp(scores, ndtri(chance.clip(1e-15, 1 - 1e-15)), grid))
-    middle, deviation = np.array(centre)[:, None], np.array(spread)[:, None]
-    return middle + scale * (np.array(rows) - middle) + deviation**2 * (1 - scale**2) / 2
+    logs = pd.DataFrame(one.logs)
+    count, centre, spread = (np.array(x)[:, None] for x in (logs.count().clip(1), logs.mean(), logs.std()))
+    rows = centre + spread * np.sqrt(1 + 1 / count) * stats.t.ppf(ndtr(scores), count - 1)
+    if fit.model.prior != "reference":  # type: ignore[attr-defined]
+        posterior = fit.posterior[["mu", "sigma"]].sel(basis=basis).stack(sample=("chain", "draw"))
+        for step, (mu, sigma) in enumerate(
+            zip(posterior["mu"].values, posterior["sigma"].values, strict=True), 1
+        ):
+            centre[step], spread[step] = np.average(mu, weights=sigma**-2), np.mean(sigma**-2) ** -0.5
+            reach = np.arcsinh(np.max((np.abs(mu - centre[step]) + scores[-1] * sigma) / spread[step]))
+            grid = centre[step] + spread[step] * np.sinh(np.linspace(-reach, reach, 161))
+            chance = np.array([ndtr((x - mu) / sigma).mean() for x in grid])
+            rows[step] = np.interp(scores, ndtri(chance.clip(1e-15, 1 - 1e-15)), grid)
+    return centre + scale * (rows - centre) + spread**2 * (1 - scale**2) / 2

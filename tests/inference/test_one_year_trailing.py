@@ -11,7 +11,7 @@ from scipy import stats
 
 import runoff as ro
 from runoff import calculators as calc
-from runoff.inference.one_year import trailing_estimate
+from runoff.inference.one_year import reserve_history, trailing_estimate
 from runoff.inference.one_year_trailing import ladder
 
 # Exhibits A-1A and A-1B: by calendar year, the first-year loss ratio and the factors up to 9-10 years, for
@@ -44,6 +44,7 @@ FACTORS = {
         2004: [1.007, 1.005, 1.002, 1.002, 1.001],
     },
 }
+pytestmark = pytest.mark.filterwarnings("ignore::runoff.ConvergenceWarning")
 TAIL = {"paid": 1.009, "reported": 1.002}
 MODEL = ro.models.LogT(window=5, prior="reference")
 TERMS = calc.CapitalTerms()
@@ -74,16 +75,18 @@ def industry(year):
 
 @cache
 def fitted(year):
-    return ro.fit(industry(year), MODEL, seed=1, draws=5000 if year == 1998 else 1000)
+    """A short fit: under the reference prior, the method takes the predictive in closed form."""
+    return ro.fit(industry(year), MODEL, seed=1, draws=50, tune=50, retries=0)
 
 
+@cache
 def year_ahead(year, draws=200_000, seed=1, **settings):
     """Accident year 1999 a year on from the end of `year`."""
     premium = 100 if year == 1998 else None
     view = fitted(year).one_year(
         draws, seed=seed, method="trailing", tail=TAIL, next_premium=premium, **settings
     )
-    return view.isel(origin=[-1])
+    return view.isel(origin=[-1]).copy(deep=True)
 
 
 def estimate(year):
@@ -152,6 +155,15 @@ def test_exhibit_d():
     assert not account["deficit"].any()
 
 
+def test_the_history_is_the_estimate_of_each_date():
+    history = reserve_history(fitted(2002), 3, method="trailing", tail=TAIL)
+    for year, outlook in enumerate(history.outlooks, 1999):
+        then = trailing_estimate(industry(year), MODEL, tail=TAIL)
+        assert outlook.sum() == pytest.approx(float(then.reserve.sum()))
+    paid = [industry(year).latest("paid").sum() for year in range(1999, 2003)]
+    np.testing.assert_allclose(history.payments, np.diff(paid))
+
+
 @pytest.mark.parametrize(
     ("basis", "printed"),
     [("paid", [82.0, 89.9, 91.7, 92.7, 93.6, 93.1]), ("reported", [78.6, 85.0, 89.3, 92.1, 93.0, 92.4])],
@@ -213,7 +225,7 @@ def test_table_4():
 
 
 def test_insurer_level():
-    underwriting = calc.UnderwritingRisk(year_ahead(1998, 1_000_000, volatility_scale=3), net_premium=75)
+    underwriting = calc.UnderwritingRisk(year_ahead(1998, 1_000_000, 1, volatility_scale=3), net_premium=75)
     reserves = reserves_together(volatility_scale=3)
     assert 100 * underwriting.deficit_ratio(TERMS) == pytest.approx(0.50, abs=0.02)
     assert 100 * reserves.deficit_ratio(TERMS) == pytest.approx(0.03, abs=0.01)
@@ -225,7 +237,7 @@ def test_insurer_level():
 
 
 def test_the_deficit_is_stable_across_seeds_at_a_million_draws():
-    views = (year_ahead(1998, 1_000_000, seed, volatility_scale=3) for seed in (2, 3, 4))
+    views = (year_ahead(1998, 1_000_000, seed, volatility_scale=3) for seed in (1, 2, 3))
     deficits = [100 * calc.UnderwritingRisk(view, net_premium=75).deficit_ratio(TERMS) for view in views]
     assert np.ptp(deficits) < 0.025
     assert deficits == pytest.approx([0.50] * 3, abs=0.02)
@@ -237,6 +249,18 @@ def test_the_years_payments_follow_the_log_t():
     t = (growth - logs.mean()) / (logs.std(ddof=1) * np.sqrt(1.2))
     levels = [0.01, 0.25, 0.5, 0.9, 0.99]
     assert np.quantile(t, levels) == pytest.approx(stats.t.ppf(levels, 4), rel=0.03, abs=0.02)
+
+
+def test_under_the_default_prior_the_years_payments_are_those_of_the_forecast():
+    fit = ro.fit(ro.sample_triangle("taylor_ashe"), ro.models.LogT(), seed=1, draws=500, retries=0)
+    paid, levels, sample = (
+        fit.one_year(40_000, method="trailing").payments,
+        [0.05, 0.5, 0.95],
+        ("chain", "draw"),
+    )
+    forecast = fit.forecast(40_000).increments.isel(calendar=0)
+    error = paid.quantile(levels, sample) - forecast.quantile(levels, sample)
+    assert (abs(error) <= 0.08 * forecast.std(sample)).all()
 
 
 def test_origins_share_a_diagonal_unless_made_independent():
@@ -283,6 +307,7 @@ def test_triangles_and_models_that_the_method_cannot_take():
         "at least 4 origins": {"triangle": replace(fit.triangle, premium=None)},
         "origin 1997 at 24 months lacks one": {"triangle": replace(fit.triangle, paid=paid)},
         "needs paid losses": {"model": replace(MODEL, basis="reported")},
+        "ignore the selected": {"model": replace(MODEL, factors={24: ro.Estimate(1.4, 0.01)})},
         "not Trend": {"model": ro.models.Trend()},
     }
     for message, change in changes.items():
