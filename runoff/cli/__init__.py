@@ -7,13 +7,15 @@ import typer
 
 from runoff import __version__
 from runoff.cli.backtest import backtest
+from runoff.cli.capital import capital
+from runoff.cli.cover import cover
 from runoff.cli.read import read
 from runoff.cli.reading import Command
 from runoff.cli.reserve import reserve
 from runoff.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (reserve, backtest, read):
+for command in (reserve, backtest, cover, capital, read):
     app.command(cls=Command)(command)
 
 
