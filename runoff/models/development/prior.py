@@ -19,31 +19,32 @@ from runoff.models.base import Array
 class Curve(NamedTuple):
     link: str
     knots: tuple[float, ...]  # a single knot makes a constant
-    guess: float  # on the link's scale: where the estimation of the prior starts
+    guess: float  # on the link's scale: the mean and the standard deviation that the estimation starts from
+    spread: float = 0.5
 
 
 _SHARED = {
-    "hazard": Curve("log", (0.25, 1, 2, 3, 4, 5.5, 7, 9), -0.7),
-    "credibility": Curve("logit", (1, 3, 7), 0.5),
-    "noise": Curve("log", (0.25, 1, 3, 9), -1.6),
-    "tail": Curve("log", (1, 7), -0.4),
-    "skew": Curve("identity", (1, 7), 0.3),
+    "hazard": Curve("log", (0.25, 1, 2, 3, 4, 5.5, 7, 9), -0.7, 0.6),
+    "credibility": Curve("logit", (1, 3, 7), 0.5, 0.7),
+    "noise": Curve("log", (0.25, 1, 3, 9), -1.6, 0.7),
+    "tail": Curve("log", (1, 7), -0.4, 0.25),
+    "skew": Curve("identity", (1, 7), 0.3, 0.25),
     "power": Curve("logit", (0,), 1.0),
-    "dormant_volume": Curve("log", (0,), -7.0),
+    "dormant_volume": Curve("log", (0,), -7.0, 1.0),
     "level_sd": Curve("log", (0,), -2.3),
-    "premium_effect": Curve("identity", (0,), -0.1),
+    "premium_effect": Curve("identity", (0,), -0.1, 0.15),
     "speed_sd": Curve("log", (0,), -3.0),
     "shock_sd": Curve("log", (0,), -1.0),
     "shock_persistence": Curve("logit", (0,), 0.5),
 }
-_SINGLE = {"drift": Curve("identity", (1, 3, 7), 0.0)}
+_SINGLE = {"drift": Curve("identity", (1, 3, 7), 0.0, 0.3)}
 _JOINT = {
-    "case_ratio": Curve("log", (0.5, 1.5, 2.5, 3.5, 5, 7, 9.5), -0.4),
-    "persistence": Curve("logit", (1, 3, 7), 1.0),
-    "reported_noise": Curve("log", (0.25, 1, 3, 9), -2.0),
-    "reported_tail": Curve("log", (1, 7), -0.4),
-    "reported_skew": Curve("identity", (1, 7), 0.1),
-    "correlation": Curve("tanh", (0.25, 1, 7), 0.5),
+    "case_ratio": Curve("log", (0.5, 1.5, 2.5, 3.5, 5, 7, 9.5), -0.4, 0.4),
+    "persistence": Curve("logit", (1, 3, 7), 1.0, 0.7),
+    "reported_noise": Curve("log", (0.25, 1, 3, 9), -2.0, 0.7),
+    "reported_tail": Curve("log", (1, 7), -0.4, 0.25),
+    "reported_skew": Curve("identity", (1, 7), 0.1, 0.25),
+    "correlation": Curve("tanh", (0.25, 1, 7), 0.5, 0.25),
 }
 
 # The industry data is annual and ten years long. Finer or longer triangles get more knots for the two curves
