@@ -13,7 +13,7 @@ from typing import Any, ClassVar
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize_scalar
 from scipy.special import ndtr, ndtri
 
 from runoff.calculators._checks import (
@@ -105,9 +105,14 @@ def least_ratio(
     for low, high in pairwise([0, 0.25, 1, 3, 10]):
         if excess(high) <= 0:
             return brentq(excess, low, high, xtol=1e-9)
+    # The deficit is convex in the ratio, and can rise again: more capital means a larger risk margin.
+    best = minimize_scalar(excess, bounds=(0, 10))
+    if best.fun <= 0:
+        return brentq(excess, 0, best.x, xtol=1e-9)
     message = (
         f"No capital up to 10 times the exposure holds the deficit ratio of the "
-        f"{' and '.join(risk.name for risk in risks)} to {target:g}. Look at the largest draws."
+        f"{' and '.join(risk.name for risk in risks)} to {target:g}; the least it can be is "
+        f"{best.fun + target:.3g}. Look at the largest draws, or raise the target."
     )
     warnings.warn(message, DataWarning, stacklevel=3)
     return np.nan

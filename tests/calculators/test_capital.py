@@ -113,6 +113,16 @@ def test_a_target_out_of_reach_is_reported():
         assert np.isnan(calc.ReserveRisk(normal_year(1, 100)).required_ratio(FREE))
 
 
+def test_a_target_met_only_by_a_narrow_range_of_capital():
+    """More capital raises the risk margin on a reserve that grows twentyfold, and so that draw's deficit."""
+    closing = np.repeat([60.0, 190.0, 2000.0], [899, 100, 1])
+    risk = calc.ReserveRisk(normal_year(100, 0, draws=1000).assign(closing_reserve=("draw", closing)))
+    ratios = np.arange(1, 3, 0.05)
+    deficits = np.array([risk.deficit_ratio(replace(TERMS, reserve_ratio=ratio)) for ratio in ratios])
+    target = (deficits.min() + min(deficits[0], deficits[-1])) / 2
+    assert risk.required_ratio(TERMS, target) == pytest.approx(ratios[deficits <= target][0], abs=0.05)
+
+
 def test_a_fit_that_did_not_converge_says_so():
     reserves = calc.ReserveRisk(normal_year(100, 10).assign_coords(converged=False))
     with pytest.warns(ro.ConvergenceWarning):
