@@ -85,8 +85,9 @@ class Risk(ABC):
     def required_ratio(self, terms: CapitalTerms, target: float = 0.01) -> float:
         """The least capital ratio that holds the deficit ratio to `target`.
 
-        The reserve ratio also sets the risk margin, so that moves with it. For underwriting, solve for the
-        reserve ratio first and put it in `terms`, as `capital_adequacy` does.
+        Unless `terms` fix a `margin_ratio`, the reserve ratio also sets the risk margin, so that moves with
+        it. For underwriting, solve for the reserve ratio first and put it in `terms`, as `capital_adequacy`
+        does.
         """
         return least_ratio(self.deficit_ratio, terms, [self], target)
 
@@ -109,10 +110,13 @@ def least_ratio(
     best = minimize_scalar(excess, bounds=(0, 10))
     if best.fun <= 0:
         return brentq(excess, 0, best.x, xtol=1e-9)
+    cure = "Look at the largest draws, or raise the target."
+    if terms.margin_ratio is None and excess(10) > best.fun + 1e-6:
+        cure = "More capital also raises the risk margin: set a margin ratio to hold that fixed."
     message = (
         f"No capital up to 10 times the exposure holds the deficit ratio of the "
         f"{' and '.join(risk.name for risk in risks)} to {target:g}; the least it can be is "
-        f"{best.fun + target:.3g}. Look at the largest draws, or raise the target."
+        f"{best.fun + target:.3g}. {cure}"
     )
     warnings.warn(message, DataWarning, stacklevel=3)
     return np.nan

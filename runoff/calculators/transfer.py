@@ -35,6 +35,9 @@ class CapitalTerms:
         The risk-free rate, for a year.
     reserve_ratio, underwriting_ratio, stock_ratio
         Capital as a fraction of unpaid losses, of premium net of expenses, and of stocks held.
+    margin_ratio
+        The capital that the risk margin pays for, as a fraction of unpaid losses: what a buyer of them would
+        hold. By default it is `reserve_ratio`, and moves with it when required capital is solved for.
     return_on_equity, tax_rate
         What the owners ask of the capital after tax, and the tax on its earnings.
     """
@@ -43,6 +46,7 @@ class CapitalTerms:
     reserve_ratio: float = 0.15
     underwriting_ratio: float = 0.15
     stock_ratio: float = 0.15
+    margin_ratio: float | None = None
     return_on_equity: float = 0.15
     tax_rate: float = 0.35
 
@@ -50,8 +54,9 @@ class CapitalTerms:
         annual_rate(self.rate)
         fraction("return_on_equity", self.return_on_equity)
         fraction("tax_rate", self.tax_rate, ends="[)")
-        for name in ("reserve_ratio", "underwriting_ratio", "stock_ratio"):
-            number(name, getattr(self, name), 0, 10, ends="[]", hint="Write 15% as 0.15.")
+        for name in ("reserve_ratio", "underwriting_ratio", "stock_ratio", "margin_ratio"):
+            if name != "margin_ratio" or self.margin_ratio is not None:
+                number(name, getattr(self, name), 0, 10, ends="[]", hint="Write 15% as 0.15.")
         if self.cost_of_capital < 0:
             raise InputError(
                 f"A return on equity of {self.return_on_equity:g} is less, before tax, than the risk-free "
@@ -66,7 +71,8 @@ class CapitalTerms:
     @property
     def risk_charge(self) -> float:
         """The yearly cost of the capital behind unpaid losses of 1."""
-        return self.reserve_ratio * self.cost_of_capital
+        ratio = self.reserve_ratio if self.margin_ratio is None else self.margin_ratio
+        return ratio * self.cost_of_capital
 
 
 def unit_values(start: NDArray, end: NDArray, terms: CapitalTerms) -> tuple[NDArray, NDArray]:

@@ -23,6 +23,7 @@ _RATIOS = {
     "deficit_ratio": "{:.3%}",
     "required_ratio": "{:.1%}",
     "reliability": "{:.1%}",
+    "share": "{:.0%}",
 }
 _SHORT = {"value_at_risk": "VaR", "tail_value_at_risk": "TVaR"}
 
@@ -50,6 +51,9 @@ def capital(
     reserve_ratio: Annotated[float, _option("Capital held, over unpaid losses.", _TERMS)] = 0.15,
     underwriting_ratio: Annotated[float, _option("Capital held, over net premium.", _TERMS)] = 0.15,
     stock_ratio: Annotated[float, _option("Capital held, over stocks.", _TERMS)] = 0.15,
+    margin_ratio: Annotated[
+        float | None, _option("Capital that the risk margin pays for. By default --reserve-ratio.", _TERMS)
+    ] = None,
     return_on_equity: Annotated[float, _option("What owners ask, after tax.", _TERMS)] = 0.15,
     tax_rate: Annotated[float, _option("The tax on the capital's earnings.", _TERMS)] = 0.35,
     next_premium: Annotated[
@@ -81,6 +85,7 @@ def capital(
             reserve_ratio=reserve_ratio,
             underwriting_ratio=underwriting_ratio,
             stock_ratio=stock_ratio,
+            margin_ratio=margin_ratio,
             return_on_equity=return_on_equity,
             tax_rate=tax_rate,
         )
@@ -130,6 +135,8 @@ def capital(
                 seed=year.attrs["seed"],
             ),
         }
+        if "by_segment" in year:
+            frames["allocation"] = calc.allocate_capital(-year["by_segment"], percentile).drop(columns="mean")
         if history is not None:
             frames["account"] = _account(fits, history, reserving, terms)
         value = frames["transfer_schedule"].iloc[0, :4].to_dict()
@@ -206,17 +213,19 @@ def _account(
 
 
 def _blocks(frames: "dict[str, pd.DataFrame]", record: dict[str, Any]) -> list[str]:
-    terms = {name: f"{100 * value:g}%" for name, value in record["terms"].items()}
+    terms = {name: f"{100 * value:g}%" for name, value in record["terms"].items() if value is not None}
+    held = terms.get("margin_ratio", terms["reserve_ratio"])
     percentile, adjustment = f"{record['terms']['percentile']:g}%", record["risk_adjustment"]
     amount = amount_format(abs(record["transfer_value"]["unpaid"]))
     titles = {
         "one_year": f"The next year's loss on the undiscounted reserve, by the {record['method']} method. "
         f"VaR and TVaR are at {percentile}.",
         "transfer_schedule": f"Transfer value at the start of each period, and its cash: risk-free rate "
-        f"{terms['rate']}, capital {terms['reserve_ratio']} of unpaid losses,\n"
+        f"{terms['rate']}, capital {held} of unpaid losses,\n"
         f"return on equity {terms['return_on_equity']} after tax of {terms['tax_rate']}.",
         "capital": "The expected policyholder deficit over one year, at transfer values. Required capital "
         f"meets a deficit ratio of {terms['target']}.",
+        "allocation": "The TVaR of the year's undiscounted loss less its mean, allocated to the segments.",
         "account": "The capital account, year by year, of the origins that its first year opens with.",
     }
     blocks = [

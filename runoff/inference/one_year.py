@@ -9,16 +9,17 @@ import xarray as xr
 from runoff.errors import InputError, whole_number
 from runoff.inference.forecast import cautions, forecast, sources
 from runoff.inference.one_year_history import check_method, reserve_history
+from runoff.inference.one_year_refits import compare_refits
 from runoff.inference.one_year_regression import conditional_mean
 from runoff.inference.one_year_trailing import revise, trailing_estimate
 from runoff.inference.tail import unfinished
-from runoff.models import Future
+from runoff.models import Future, Trend
 from runoff.models.base import Array
 
 if TYPE_CHECKING:
     from runoff.inference.result import Fit
 
-__all__ = ["one_year", "reserve_history", "trailing_estimate"]
+__all__ = ["compare_refits", "one_year", "reserve_history", "trailing_estimate"]
 
 LEAST_RELIABILITY = 0.95
 _DRAWS_FOR_EACH_ITEM = 5
@@ -125,6 +126,11 @@ def _by_regression(fit: "Fit", draws: int, seed: int, tail: Any, inflation: Any)
             f"{1 - reliability[-1]:.0%} of the variance of the one-year result is noise in the regression. "
             "Take more draws."
         )
+    if isinstance(fit.model, Trend) and fit.model.payment_breaks is None:
+        notes.append(
+            "Trend forecasts no new break in the payment trend, but a refit next year may find one. Real "
+            "re-estimates can then move by more than this one-year result."
+        )
     if basis == "paid":
         year["expected_payments"] = full["increments"].mean(("chain", "draw"))
     else:
@@ -150,7 +156,8 @@ def _by_trailing(fit: "Fit", estimate: xr.Dataset, payments: Array, closing: Arr
     if abs(result.mean()) > _MOST_DRIFT * result.std():
         notes.append(
             f"The result averages {float(result.mean() / opening.sum()):+.1%} of the reserve, not zero: "
-            "the trailing method's estimate drifts as old factors leave its window."
+            "the trailing method's estimate drifts as old factors leave its window, and where they vary "
+            "widely. An expected gain lowers the capital, and a loss raises it. Compare with the regression."
         )
     return year.assign_attrs(basis="paid", warnings=notes)
 

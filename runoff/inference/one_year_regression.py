@@ -13,6 +13,8 @@ from scipy.stats import rankdata
 
 from runoff.models.base import Array
 
+_KNOTS = (0.1, 0.5, 0.9, 0.98)
+
 
 class Projection(NamedTuple):
     """A least-squares fit. `residuals` and `leverage` give its errors without a refit."""
@@ -48,10 +50,13 @@ def conditional_mean(news: Array, later: Array) -> Projection:
     """E[later | news], for draws of (draw, item) and (draw, origin), with the total as one more column.
 
     The features are the news itself; or that and its normal scores, which bend the fit and take the weight
-    off extreme draws. The set that predicts left-out draws better is used for every origin, so the origins
-    add up to the total.
+    off extreme draws; or those and hinges in the total that they predict, since bad news compounds. The set
+    that predicts left-out draws best is used for every origin, so the origins add up to the total.
     """
     targets = np.column_stack([later, later.sum(axis=1)])
     scores = ndtri(rankdata(news, axis=0) / (len(news) + 1))
-    fits = project(news, targets), project(np.hstack([news, scores]), targets)
+    fits = [project(news, targets), project(np.hstack([news, scores]), targets)]
+    predicted = min(fits, key=lambda fit: fit.error).fitted[:, -1:]
+    hinges = (predicted - np.quantile(predicted, _KNOTS)).clip(0)
+    fits.append(project(np.hstack([news, scores, hinges]), targets))
     return min(fits, key=lambda fit: fit.error)

@@ -123,6 +123,17 @@ def test_a_target_met_only_by_a_narrow_range_of_capital():
     assert risk.required_ratio(TERMS, target) == pytest.approx(ratios[deficits <= target][0], abs=0.05)
 
 
+def test_a_fixed_margin_ratio_brings_the_target_within_reach():
+    closing = np.repeat([60.0, 1000.0], [990, 10])
+    risk = calc.ReserveRisk(normal_year(100, 0, draws=1000).assign(closing_reserve=("draw", closing)))
+    with pytest.warns(ro.DataWarning, match="set a margin ratio"):
+        assert np.isnan(risk.required_ratio(TERMS, 0.05))
+    # One draw in 100 fails, so it may fall 500 short of the opening assets and capital, with interest.
+    assets = (float(risk.liability(TERMS).max()) - 500) / 1.05
+    expected = (assets - risk.opening_value(TERMS)) / 100
+    assert risk.required_ratio(replace(TERMS, margin_ratio=0.15), 0.05) == pytest.approx(expected)
+
+
 def test_a_fit_that_did_not_converge_says_so():
     reserves = calc.ReserveRisk(normal_year(100, 10).assign_coords(converged=False))
     with pytest.warns(ro.ConvergenceWarning):

@@ -67,7 +67,14 @@ def test_an_account_that_is_exhausted():
 
 @pytest.mark.parametrize(
     "terms",
-    [{"rate": 5}, {"reserve_ratio": -0.1}, {"stock_ratio": 15}, {"tax_rate": 1}, {"return_on_equity": 0}],
+    [
+        {"rate": 5},
+        {"reserve_ratio": -0.1},
+        {"stock_ratio": 15},
+        {"margin_ratio": 15},
+        {"tax_rate": 1},
+        {"return_on_equity": 0},
+    ],
 )
 def test_bad_terms(terms):
     with pytest.raises(ro.InputError):

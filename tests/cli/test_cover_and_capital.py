@@ -81,6 +81,13 @@ def test_capital_with_no_interest_or_margin_is_plain_arithmetic(run, saved, fit)
     )
 
 
+def test_the_margin_ratio_sets_the_risk_margin_and_not_the_capital(run, saved):
+    plain, doubled = (run("capital", saved, f"{flags} --json") for flags in ("", "--margin-ratio 0.3"))
+    margins = [result["transfer_value"]["risk_margin"] for result in (plain, doubled)]
+    assert margins[1] == pytest.approx(2 * margins[0])
+    assert doubled["capital"]["reserves"]["capital"] == plain["capital"]["reserves"]["capital"]
+
+
 def test_capital_for_three_risks_with_its_history(run, saved):
     flags = "--method trailing --next-premium 5000 --stocks 1000 --history 2 --tail 1.02 --reported-tail 1.01"
     result = run("capital", saved, f"{flags} --json")
@@ -105,8 +112,11 @@ def test_segments_are_covered_and_capitalised_together(run, tmp_path):
     both = run("cover", path, flags)
     assert both["gross"]["sd"] == pytest.approx(3 * alone["sd"], rel=0.05)
     assert "correlation 1.00" in both["dependence"]
-    unpaid = run("capital", path, flags)["transfer_value"]["unpaid"]
-    assert unpaid == pytest.approx(both["gross"]["mean"])
+    capital = run("capital", path, flags)
+    assert capital["transfer_value"]["unpaid"] == pytest.approx(both["gross"]["mean"])
+    tail, allocation = capital["one_year"]["Total"]["tail_value_at_risk"], capital["allocation"]
+    assert allocation["Total"]["allocated"] == pytest.approx(tail)
+    assert allocation["b"]["share"] == pytest.approx(2 / 3, abs=0.03)
 
 
 @pytest.mark.parametrize("command", ["cover", "capital"])

@@ -12,52 +12,48 @@ from hypothesis import strategies as st
 
 import runoff as ro
 from runoff import calculators as calc
-from runoff.inference.forecast import sources
-from runoff.inference.one_year import reserve_history
+from runoff.inference.one_year import compare_refits, reserve_history
 from runoff.inference.one_year_regression import conditional_mean
-from runoff.models import Future
 
 pytestmark = pytest.mark.filterwarnings("ignore::runoff.RunoffWarning")
-MODELS = {"LogT": ro.models.LogT(window=None), "Development": ro.models.Development()}
+BREAKS = {"origin_breaks": [1979, 1980, 1982], "development_breaks": [24, 36, 72, 96], "variance_breaks": []}
+MODELS = {
+    "LogT": ro.models.LogT(window=None),
+    "Trend": ro.models.Trend(**BREAKS, payment_breaks=[1984, 1985]),
+}
 SAMPLE = ("chain", "draw")
+SHORT = {"seed": 1, "chains": 2, "tune": 100, "draws": 100, "retries": 0}
+FREE = calc.CapitalTerms(rate=0, return_on_equity=0)
 
 
 @cache
 def fitted(model="LogT", name="taylor_ashe"):
-    return ro.fit(ro.sample_triangle(name), MODELS[model], seed=1, draws=750, retries=0)
+    return ro.fit(ro.sample_triangle(name), MODELS[model], seed=1, draws=750, chains=2, retries=0)
 
 
-def a_year_on(fit, draws, picks):
-    """The triangles that the chosen draws lead to in twelve months."""
-    triangle, diagonals = fit.triangle, {}
-    for basis in fit.bases:
-        future, (posterior, streams) = Future.of(triangle, basis), sources(fit, draws, fit.seed)
-        diagonals[basis] = fit.model.simulate(triangle, posterior, future, streams[0])[..., 0]
-    for pick in picks:
-        values = {basis: triangle.values(basis).copy() for basis in fit.bases}
-        for basis, cells in values.items():
-            cells[future.rows, triangle.ages.searchsorted(future.ages[:, 0])] = diagonals[basis][pick]
-        yield replace(triangle, valuation=triangle.valuation + pd.DateOffset(years=1), **values)
-
-
-@pytest.mark.parametrize(("model", "name"), [("LogT", "taylor_ashe"), ("Development", "commercial_auto")])
-def test_the_closing_reserve_is_that_of_a_refit(model, name):
+@pytest.mark.parametrize(
+    ("model", "name", "percentiles"), [("LogT", "taylor_ashe", [2, 30, 70, 98]), ("Trend", "abc", [2, 98])]
+)
+def test_the_loss_is_that_of_a_refit(model, name, percentiles):
     fit = fitted(model, name)
-    year = fit.one_year(20_000).sum("origin").stack(sample=SAMPLE)
-    picks = year.result.to_numpy().argsort()[[400, 6000, 14_000, 19_600]]
-    refits = [
-        float(
-            ro.fit(later, fit.model, seed=2, draws=300, tune=300, chains=2, retries=0)
-            .forecast()
-            .reserve.sum("origin")
-            .mean()
-        )
-        for later in a_year_on(fit, 20_000, picks)
-    ]
-    closing = year.closing_reserve.to_numpy()
-    error, unrevised = closing[picks] - refits, closing.mean() - np.array(refits)
-    assert np.abs(error).max() < 0.3 * year.result.std()
-    assert np.linalg.norm(error) < 0.4 * np.linalg.norm(unrevised)
+    table = compare_refits(fit, percentiles, draws=20_000)
+    loss = -fit.one_year(20_000).result.sum("origin")
+    sd = float(loss.std())
+    np.testing.assert_allclose(table["regression"], loss.quantile(table.index / 100), atol=0.01 * sd)
+    np.testing.assert_allclose(table["refit"], table["regression"], atol=0.3 * sd)
+    np.testing.assert_allclose(table["refit"] + sd * table["difference"], table["regression"])
+
+
+@pytest.mark.parametrize("model", ["Development", "ChangingSettlementRate", "CorrelatedAccidentYear"])
+def test_the_other_models_have_a_one_year_view_and_capital(model):
+    kind, triangle = getattr(ro.models, model), ro.sample_triangle("commercial_auto")
+    fit = ro.fit(triangle, kind() if kind.joint else kind(basis="paid"), **SHORT)
+    year, forecast = fit.one_year(4000), fit.forecast(4000)
+    assert 0.1 < year.result.sum("origin").std() / forecast.reserve.sum("origin").std() < 1
+    row = calc.capital_adequacy(FREE, reserves=calc.ReserveRisk(year)).loc["reserves"]
+    assert row["value_at_risk"] == pytest.approx(calc.value_at_risk(-year.result))
+    ceded = calc.adverse_development_cover(forecast).ceded
+    assert ceded.mean() == pytest.approx(row["exposure"], rel=0.01)
 
 
 @settings(derandomize=True, deadline=None, max_examples=6)
@@ -86,11 +82,26 @@ def test_the_regression_finds_a_normal_posterior_mean_and_its_own_noise():
     assert np.mean(error**2) < 0.015
 
 
+def test_the_regression_follows_a_mean_that_compounds():
+    rng = np.random.default_rng(1)
+    level = rng.normal(size=(20_000, 1))
+    news = level + 3 * rng.normal(size=(20_000, 9))
+    exact = np.exp(0.5 * news.mean(axis=1) / 2 + 0.5**2 / 4)  # the level's posterior variance is a half
+    fitted = conditional_mean(news, np.exp(0.5 * level)).fitted[:, -1]
+    assert np.std(fitted - exact) < 0.08 * exact.std()  # a straight line leaves 0.25
+
+
 def test_few_draws_are_unreliable_and_say_so():
     few, many = fitted().one_year(100), fitted().one_year()
     assert few.total_reliability < 0.95 < many.total_reliability
-    assert any("Take more draws" in warning for warning in few.attrs["warnings"])
-    assert not any("Take more draws" in warning for warning in many.attrs["warnings"])
+    assert any("noise in the regression" in warning for warning in few.attrs["warnings"])
+    assert not any("noise in the regression" in warning for warning in many.attrs["warnings"])
+
+
+def test_a_trend_whose_breaks_are_left_to_be_found_warns_of_new_ones():
+    fit = fitted("Trend", "abc")
+    for model, warned in [(fit.model, False), (replace(fit.model, payment_breaks=None), True)]:
+        assert ("new break" in str(replace(fit, model=model).one_year(500).attrs["warnings"])) == warned
 
 
 def test_a_year_of_a_quarterly_triangle_is_four_periods():
@@ -108,6 +119,7 @@ def test_a_year_of_a_quarterly_triangle_is_four_periods():
     year, forecast = fit.one_year(2000), fit.forecast(2000)
     np.testing.assert_allclose(year.payments, forecast.increments.isel(calendar=slice(4)).sum("calendar"))
     np.testing.assert_allclose(year.closing_reserve.isel(origin=slice(5)), 0, atol=1e-3)
+    assert abs(compare_refits(fit, 90, draws=2000)["difference"].item()) < 0.3
 
 
 def test_reported_losses_have_a_result_and_no_payments():
@@ -121,6 +133,21 @@ def test_reported_losses_have_a_result_and_no_payments():
         calc.ReserveRisk(year)
     with pytest.raises(ro.InputError, match="needs payments"):
         reserve_history(fit, 1)
+
+
+def test_refits_that_did_not_converge_say_so():
+    table = compare_refits(replace(fitted(), settings=fitted().settings | {"draws": 10}), 50, draws=500)
+    assert not table["converged"].item()
+    assert table.columns.name == "NOT CONVERGED"
+
+
+@pytest.mark.parametrize("method", ["regression", "trailing"])
+def test_the_result_follows_the_currency(method):
+    fit = fitted()
+    thousands = replace(fit, triangle=replace(fit.triangle, paid=fit.triangle.paid / 1000))
+    np.testing.assert_allclose(
+        1000 * thousands.one_year(500, method=method).result, fit.one_year(500, method=method).result, atol=1
+    )
 
 
 def test_the_seed_decides_the_draws():
@@ -143,8 +170,7 @@ def test_exact_development_shows_no_gain_or_loss_in_its_history(method):
     noise = np.random.default_rng(1).lognormal(0, 1e-4, triangle.paid.shape)
     exact = np.where(triangle.future, np.nan, 100 * (1 - 0.7 ** np.arange(1, 11)) * noise)
     fit = ro.fit(replace(triangle, paid=exact), MODELS["LogT"], seed=1, draws=250, retries=0)
-    free = calc.CapitalTerms(rate=0, return_on_equity=0)
-    account = calc.capital_account(*reserve_history(fit, 1, method=method), free)
+    account = calc.capital_account(*reserve_history(fit, 1, method=method), FREE)
     # Left out, the step from 108 to 120 months would be a loss of 6%.
     assert account["liability"].item() == pytest.approx(account["opening_value"].item(), rel=0.02)
 
@@ -155,6 +181,8 @@ def test_bad_input():
         "Unknown method": lambda: fit.one_year(method="bootstrap"),
         "belong to the trailing method": lambda: fit.one_year(next_premium=100),
         "too few to learn": lambda: fit.one_year(10),
+        "percentile must be": lambda: compare_refits(fit, [50, 150]),
+        "percentiles is empty": lambda: compare_refits(fit, []),
         "years must be": lambda: reserve_history(fit, 0),
         "Nothing was known at 2000-12-31": lambda: reserve_history(fit, 10),
         "At 2001-12-31.*fewer years": lambda: reserve_history(fit, 9),

@@ -222,6 +222,11 @@ def test_table_4():
     assert risk.exposure == pytest.approx(163.33, abs=0.12)
     assert risk.threshold(TERMS) == pytest.approx(192.58, abs=0.12)  # the sum of the rows, misprinted 191.78
     assert 100 * risk.deficit_ratio(TERMS) < 0.004
+    now = [estimate(year) for year in range(1999, 2005)]
+    payments, outlooks = np.diff([one.paid for one in now]), [one.expected_payments for one in now]
+    actual = calc.capital_account(payments, outlooks, TERMS).sum()
+    assert actual["payments"] + actual["unpaid"] == pytest.approx(169.74, abs=0.12)
+    assert actual["liability"] == pytest.approx(168.87, abs=0.12)
 
 
 def test_insurer_level():
@@ -234,11 +239,20 @@ def test_insurer_level():
     solved = replace(TERMS, reserve_ratio=reserves.required_ratio(TERMS, 0.01))
     factors = [underwriting.required_ratio(solved, 0.01), solved.reserve_ratio]
     assert factors == pytest.approx([0.05, 0.04], abs=0.006)
+    fixed = replace(TERMS, margin_ratio=0.15)  # not the paper's reading; recomputed apart from this package
+    assert [risk.required_ratio(fixed) for risk in (underwriting, reserves)] == pytest.approx(
+        [0.094, 0.016], abs=0.003
+    )
+    for risk, ratio in zip((underwriting, reserves), factors, strict=True):
+        owed = risk.liability(TERMS)
+        cv = float(owed.std() / owed.mean())
+        print(f"{risk.name}: deficit ratio {risk.deficit_ratio(TERMS):.3%}, capital {ratio:.1%}, CV {cv:.1%}")
 
 
 def test_the_deficit_is_stable_across_seeds_at_a_million_draws():
     views = (year_ahead(1998, 1_000_000, seed, volatility_scale=3) for seed in (1, 2, 3))
     deficits = [100 * calc.UnderwritingRisk(view, net_premium=75).deficit_ratio(TERMS) for view in views]
+    print("underwriting deficit ratio by seed, in percent:", np.round(deficits, 3))
     assert np.ptp(deficits) < 0.025
     assert deficits == pytest.approx([0.50] * 3, abs=0.02)
 
