@@ -101,6 +101,7 @@ def capital(
             )
         if risk_correlation is not None and stocks is None and next_premium is None:
             raise InputError("--risk-correlation needs a second risk. Add --stocks or --next-premium.")
+        number("--risk-correlation", risk_correlation or 0, -1, 1, ends="[]")
         if source.by and next_premium is not None:
             raise InputError("--next-premium is for one triangle. Leave out --by, or leave it out.")
         settings: dict[str, Any] = {

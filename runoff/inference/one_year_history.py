@@ -1,5 +1,6 @@
 """The reserve as it would have been set at earlier dates, and what was paid against it."""
 
+import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -8,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from runoff.data import Triangle
-from runoff.errors import InputError, unknown, whole_number
+from runoff.errors import InputError, RunoffWarning, unknown, whole_number
 from runoff.inference.one_year_trailing import trailing_estimate
 from runoff.models import LogT
 
@@ -60,15 +61,20 @@ def reserve_history(
     paid = [_paid(cut, date, origins) for cut, date in zip(cuts, dates, strict=True)]
     outlooks = []
     for cut in cuts:
+        at = f"At {cut.valuation:%Y-%m-%d}: "
         try:
-            if method == "trailing":
-                outlook = _by_trailing(fit, cut, tail)
-            else:
-                refit = fit if cut == today else _refit(fit, cut)
-                outlook = refit.forecast(tail=tail, extra_inflation=extra_inflation)["increments"]
-                outlook = outlook.mean(("chain", "draw"))
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", RunoffWarning)
+                if method == "trailing":
+                    outlook = _by_trailing(fit, cut, tail)
+                else:
+                    refit = fit if cut == today else _refit(fit, cut)
+                    outlook = refit.forecast(tail=tail, extra_inflation=extra_inflation)["increments"]
+                    outlook = outlook.mean(("chain", "draw"))
         except InputError as error:
-            raise InputError(f"At {cut.valuation:%Y-%m-%d}: {error} Or go back fewer years.") from None
+            raise InputError(f"{at}{error} Or go back fewer years.") from None
+        for message, category in {str(w.message): w.category for w in caught}.items():
+            warnings.warn(message if cut == today else at + message, category, stacklevel=2)
         outlooks.append(outlook.sel(origin=origins).sum("origin"))
     ends = pd.Index([f"{date:%Y-%m-%d}" for date in dates[1:]], name="year")
     return History(pd.Series(np.diff(paid), ends, name="payments"), outlooks)

@@ -147,6 +147,7 @@ def test_reported_losses_have_no_payments(run, fit, tmp_path, command):
         ("capital", "--method wacek", "regression, trailing"),
         ("capital", "--next-premium 100", "needs --method trailing"),
         ("capital", "--risk-correlation 0.5", "second risk"),
+        ("capital", "--stocks 10 --risk-correlation 2", "--risk-correlation must be"),
         ("capital", "--history 0", "--history must be"),
     ],
 )

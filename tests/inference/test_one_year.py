@@ -136,7 +136,11 @@ def test_reported_losses_have_a_result_and_no_payments():
 
 
 def test_refits_that_did_not_converge_say_so():
-    table = compare_refits(replace(fitted(), settings=fitted().settings | {"draws": 10}), 50, draws=500)
+    fit = replace(fitted(), settings=fitted().settings | {"draws": 10})
+    with pytest.warns(ro.ConvergenceWarning, match="At 2009-12-31: "):
+        history = reserve_history(fit, 1)
+    assert calc.capital_account(*history, FREE).columns.name == "NOT CONVERGED"
+    table = compare_refits(fit, 50, draws=500)
     assert not table["converged"].item()
     assert table.columns.name == "NOT CONVERGED"
 
