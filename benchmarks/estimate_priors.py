@@ -11,8 +11,7 @@ algorithm, with longer steps in the directions that one triangle says little abo
 
 import argparse
 import json
-from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +27,10 @@ from runoff.models.development import prior
 Normal = tuple[np.ndarray, np.ndarray]  # a mean and a covariance
 MODES = {"paid+reported": None, "paid": "paid", "reported": "reported"}
 DAMPING = 0.25  # a step is at most 1 / DAMPING times that of plain EM
-STRUCTURE = 0.04  # the weight, each round, of the first guess's covariance, which keeps the estimate smooth
+STRUCTURE = 0.1  # the weight, each round, of the first guess's covariance, which keeps the estimate smooth
+# No standard deviation grows past this many times the first guess's. Unchecked, they grow until each company
+# has a shape of error and a calendar risk of its own, which ten diagonals cannot support.
+WIDEST = 1.3
 LINE_WEIGHT = 30  # a line's prior leans on the industry's as if on this many more companies
 
 
@@ -47,7 +49,7 @@ def first_guess(mode: str) -> Normal:
     curves = prior.curves(joint=MODES[mode] is None)
     means, blocks = [], []
     for name, curve in curves.items():
-        roots = np.sqrt(curve.knots)
+        roots = np.sqrt(curve.knots or (0,))
         means.append(np.full(len(roots), curve.guess + 0.8 * (name == "hazard" and mode == "reported")))
         blocks.append(curve.spread**2 * np.exp(-np.abs(roots[:, None] - roots) / 1.5))
     return np.concatenate(means), block_diag(*blocks)
@@ -56,10 +58,14 @@ def first_guess(mode: str) -> Normal:
 def posterior(job: tuple[ro.Triangle, str, Normal, int]) -> Normal:
     """One triangle's posterior, in the coordinates in which the prior is standard normal."""
     triangle, mode, (mean, covariance), seed = job
+    if seed % 2:  # half go without premium, to learn how the volume of business moves
+        triangle = replace(triangle, premium=None)
     model = Candidate(basis=MODES[mode], trial={"mean": mean, "covariance": covariance})
     inputs = model.inputs(triangle)
     graph = density(model, inputs)
-    points, _ = sampler.run(graph, inputs, seed=seed, chains=1, tune=150, draws=250, progress_bar=False)
+    points, _ = sampler.run(
+        graph, inputs, seed=seed, chains=1, tune=150, draws=200, maxdepth=6, progress_bar=False
+    )
     draws = graph.posterior(points, inputs)["standard"].to_numpy()[0, :, : len(mean)]
     return draws.mean(axis=0), np.cov(draws.T, bias=True)
 
@@ -89,7 +95,9 @@ def estimate(
         mean, covariance = update(current, found, step)
         moved = np.linalg.norm(np.linalg.solve(root, mean - current[0]))
         print(f"{mode}: {len(jobs)} triangles moved the mean by {moved:.2f} standard deviations", flush=True)
-        current = mean, (1 - STRUCTURE * step) * covariance + STRUCTURE * step * smooth
+        covariance = (1 - STRUCTURE * step) * covariance + STRUCTURE * step * smooth
+        narrowing = np.minimum(1, WIDEST * np.sqrt(np.diag(smooth) / np.diag(covariance)))
+        current = mean, covariance * np.outer(narrowing, narrowing)
     return current, natural
 
 
@@ -103,7 +111,11 @@ def for_line(industry: Normal, posteriors: list[Normal]) -> Normal:
 
 
 def as_record(normal: Normal, companies: int) -> dict[str, Any]:
-    return {"companies": companies, "mean": normal[0].round(4).tolist(), "covariance": normal[1].round(5).tolist()}
+    return {
+        "companies": companies,
+        "mean": normal[0].round(4).tolist(),
+        "covariance": normal[1].round(5).tolist(),
+    }
 
 
 def main() -> None:
@@ -115,8 +127,8 @@ def main() -> None:
     if any(square.origins[-1].year > 1997 for square in squares.values()):
         parser.error("The priors come from 1988-1997 alone: later years are for testing them.")
     known = {key: schedule_p.upper(square) for key, square in squares.items() if schedule_p.positive(square)}
-    plan, result = [(60, 1.0)] * 4 + [(120, 1.0)] * 4 + [(len(known), 0.8)] * 2, {}
-    with ProcessPoolExecutor() as pool:
+    plan, result = [(80, 1.0)] * 4 + [(170, 1.0)] * 2 + [(len(known), 0.8)], {}
+    with schedule_p.pool() as pool:
         for mode in MODES:
             industry, posteriors = estimate(list(known.values()), mode, first_guess(mode), plan, pool)
             result[mode] = {"all": as_record(industry, len(known))}

@@ -13,7 +13,7 @@ import warnings
 import pandas as pd
 
 import runoff as ro
-from runoff.inference.one_year import compare_refits
+from runoff.inference import compare_refits
 
 PERCENTILES = (2, 25, 75, 95, 99.5)
 ABC_BREAKS = {

@@ -1,6 +1,9 @@
 """Squares from the CAS Loss Reserve Database (Meyers and Shi), and the rules of the backtest."""
 
+import multiprocessing
+import os
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -45,6 +48,12 @@ def _from_chainladder(name: str) -> pd.DataFrame:
     )
 
 
+def pool() -> ProcessPoolExecutor:
+    """A process for each core, each with one thread for linear algebra."""
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", RAYON_NUM_THREADS="1")
+    return ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn"))
+
+
 def upper(square: ro.Triangle) -> ro.Triangle:
     """What was known at the end of the last accident year."""
     return square.as_of(square.origins[-1].year)
@@ -55,7 +64,9 @@ def positive(square: ro.Triangle) -> bool:
     if square.future.shape != (10, 10) or len(square.bases) < 2 or square.premium is None:
         return False
     known = np.add.outer(np.arange(10), np.arange(10)) < 10
-    return all((part > 0).all() for part in (square.premium, *(square.values(b)[known] for b in square.bases)))
+    return all(
+        (part > 0).all() for part in (square.premium, *(square.values(b)[known] for b in square.bases))
+    )
 
 
 def counts(square: ro.Triangle) -> bool:

@@ -202,7 +202,7 @@ def _account(
     import xarray as xr
 
     from runoff.calculators import capital_account
-    from runoff.inference.one_year import reserve_history
+    from runoff.inference import reserve_history
 
     payments, outlooks = zip(
         *(reserve_history(fit, years, **reserving) for fit in fits.values()), strict=True

@@ -9,7 +9,7 @@ import typer
 from runoff.cli.modelling import Recipe, fits_models
 from runoff.cli.printing import AsJson, amount_format, collecting, show, table
 from runoff.cli.reading import Source, reads_triangles
-from runoff.cli.reserve import _checked, _records
+from runoff.cli.ranges import checked_terms, range_records
 from runoff.errors import InputError
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def cover(
         }
 
     with collecting() as messages:
-        levels, rate = _checked(percentiles, discount, None)
+        levels, rate = checked_terms(percentiles, discount, None)
         terms: dict[str, Any] = {
             "attachment": attachment,
             "limit": math.inf if limit is None else limit,
@@ -90,10 +90,10 @@ def cover(
         record |= {
             "terms": terms | {"since_inception": since_inception, "origins": covered},
             **{str(name): float(value) for name, value in layer.items() if not value.ndim},
-            **{name: _records(frames[name], levels)["total"] for name in _AMOUNTS},
+            **{name: range_records(frames[name], levels)["total"] for name in _AMOUNTS},
             "recoveries": [
                 {"calendar": row.pop("origin"), **row}
-                for row in _records(frames["recoveries"], levels)["origins"]
+                for row in range_records(frames["recoveries"], levels)["origins"]
             ],
             "prices": prices(layer),
         }

@@ -77,10 +77,14 @@ class Source:
 
     def read(self) -> "dict[str, Triangle]":
         """The triangles by name: one for each segment, or a single one without `--by`."""
-        with _naming_flags():
-            return {triangle.name: self._cut(triangle) for triangle in self._triangles()}
+        return {triangle.name: triangle for triangle in self.segments().values()}
 
-    def _triangles(self) -> "list[Triangle]":
+    def segments(self) -> "dict[Any, Triangle]":
+        """The same, by their values in the `--by` columns."""
+        with _naming_flags():
+            return {key: self._cut(triangle) for key, triangle in self._triangles().items()}
+
+    def _triangles(self) -> "dict[Any, Triangle]":
         from runoff.data import read_triangle, sample_triangle
 
         if self.path is None:
@@ -88,10 +92,12 @@ class Source:
                 raise InputError(
                     f"{name}={value if name in _OPPOSITES else ''} is for reading files, not samples."
                 )
-            return [sample_triangle(self.file.removeprefix(_SAMPLE))]
-        if self.by:
-            return list(read_triangle(self.path, by=self.by, **self.options).values())
-        return [read_triangle(self.path, **self.options)]
+            triangle = sample_triangle(self.file.removeprefix(_SAMPLE))
+        elif self.by:
+            return read_triangle(self.path, by=self.by, **self.options)
+        else:
+            triangle = read_triangle(self.path, **self.options)
+        return {triangle.name: triangle}
 
     def _cut(self, triangle: "Triangle") -> "Triangle":
         try:

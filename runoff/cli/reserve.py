@@ -7,6 +7,7 @@ import typer
 
 from runoff.cli.modelling import Recipe, fits_models
 from runoff.cli.printing import AsJson, amount_format, collecting, show, table
+from runoff.cli.ranges import checked_terms, range_records
 from runoff.cli.reading import Source, reads_triangles
 from runoff.errors import InputError
 
@@ -46,7 +47,7 @@ def reserve(
     """Fit a model to a triangle, or open a saved fit, and give percentile ranges for the reserve."""
     from runoff import calculators as calc
 
-    levels, rate = _checked(percentiles, discount, booked)
+    levels, rate = checked_terms(percentiles, discount, booked)
     if correlation is not None and not (source.by and -1 <= correlation <= 1):
         raise InputError("--correlation is a number from -1 to 1, between the segments that --by makes.")
     if save and not save.parent.is_dir():
@@ -69,7 +70,7 @@ def reserve(
             if "increments" not in whole:
                 raise InputError("--discount needs payments. Forecast paid losses, with --basis paid.")
             discounted = calc.ranges(calc.present_value(whole["increments"], rate), levels)
-            record["discounted"] = _records(discounted, levels)
+            record["discounted"] = range_records(discounted, levels)
             blocks.append(
                 f"Discounted at {discount}\n" + table(_shown(discounted.iloc[-1:], levels), {"cv": "{:.0%}"})
             )
@@ -82,27 +83,6 @@ def reserve(
     found = whole.attrs["warnings"]
     others = [text for text in messages if not any(text in warning for warning in found)]
     show(as_json, record, blocks, [*found, *others])
-
-
-def _checked(percentiles: str, discount: str | None, booked: float | None) -> tuple[list[float], Any]:
-    """The percentiles and the discount rate, tried on dummy draws so that a mistake need not wait for a fit."""
-    from runoff import calculators as calc
-
-    try:
-        levels = list(dict.fromkeys(map(float, percentiles.split(","))))
-    except ValueError:
-        raise InputError(f"Cannot read --percentiles {percentiles}. Write it as 50,75,99.5.") from None
-    rate: Any = None
-    try:
-        if discount is not None:
-            points = [point.split("=") for point in discount.split(",")]
-            rate = {float(term): float(spot) for term, spot in points} if "=" in discount else float(discount)
-    except ValueError:
-        raise InputError(f"Cannot read --discount {discount}. Write it as 0.04, or 1=0.03,10=0.04.") from None
-    calc.ranges([0, 1], levels)
-    calc.present_value([1], 0 if rate is None else rate)
-    calc.percentile_of([0, 1], booked or 0)
-    return levels, rate
 
 
 def _files(save: Path | None, fits: "dict[str, Fit]", several: bool) -> dict[str, Path]:
@@ -130,7 +110,7 @@ def _segment(fit: "Fit", forecast: "xr.Dataset", levels: list[float]) -> tuple[d
         "valuation": f"{fit.triangle.valuation:%Y-%m-%d}",
         **{key: forecast.attrs[key] for key in ("model", "basis", "seed")},
         "converged": fit.converged,
-        **_records(frame, levels),
+        **range_records(frame, levels),
     }
     heading = (
         f"{fit.triangle.describe()}\n{fit.model.name} model, {basis} basis, seed {record['seed']}. "
@@ -150,7 +130,7 @@ def _together(
     )
     record = {
         "converged": bool(whole["converged"]),
-        **_records(ranges(whole["reserve"], levels), levels),
+        **range_records(ranges(whole["reserve"], levels), levels),
         "dependence": whole.attrs["dependence"],
         "correlation": whole["correlation"].values,
         "capital": capital.to_dict("index"),
@@ -167,14 +147,3 @@ def _shown(frame: "pd.DataFrame", levels: list[float]) -> "pd.DataFrame":
     names = {"latest": "latest", "ultimate": "ultimate", "mean": "reserve", "cv": "cv"}
     names |= {f"p{level:.10g}": f"{level:g}%" for level in levels} | {"chain_ladder": "chain ladder"}
     return frame[[name for name in names if name in frame]].rename(columns=names)
-
-
-def _records(frame: "pd.DataFrame", levels: list[float]) -> dict[str, Any]:
-    groups = {"percentiles": "p", "tvar": "tvar", "mcse": "mcse"}
-    rows = [
-        {"origin": name}
-        | {key: row[key] for key in ("latest", "ultimate", "mean", "sd", "cv", "chain_ladder") if key in row}
-        | {key: {f"{p:.10g}": row[f"{prefix}{p:.10g}"] for p in levels} for key, prefix in groups.items()}
-        for name, row in frame.iterrows()
-    ]
-    return {"total": {key: value for key, value in rows[-1].items() if key != "origin"}, "origins": rows[:-1]}

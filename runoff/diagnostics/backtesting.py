@@ -206,7 +206,7 @@ def _scores(
 
     future, cumulative = paths(fit, draws, fit.seed, basis)[:2]
     outcomes = pd.DataFrame(actual.values(basis), columns=actual.ages)
-    parts, total, outcome, rows = [], np.zeros(draws), 0.0, []
+    parts, total, outcome = [], np.zeros(draws), 0.0
     for place, row in enumerate(future.rows):
         later = outcomes.loc[row].reindex(future.ages[place]).to_numpy()
         (known,) = np.nonzero(~np.isnan(later) & (future.ages[place] > future.latest_ages[place]))
@@ -215,12 +215,11 @@ def _scores(
             predicted, happened = cumulative[:, place, known[-1]], later[known[-1]]
             where = {"origin": actual.labels[row], "age": future.ages[place, known[-1]]}
             parts.append(where | score(predicted, happened, rng) | {"converged": fit.converged})
-        total, outcome, rows = total + predicted, outcome + happened, [*rows, row]
+        total, outcome = total + predicted, outcome + happened
     about = {"basis": basis, "cut": fit.triangle.valuation, "converged": fit.converged}
     if not parts:
         problem = "No later valuation falls at an age that the forecast reaches. Cut at another date."
         return about | {"error": problem}, []
-    premium = 0 if actual.premium is None else np.nansum(actual.premium[rows])
-    return about | score(total, outcome, rng) | {
-        "scale": premium if premium > 0 else abs(outcome) or np.nan
-    }, parts
+    premium = 0 if actual.premium is None else np.nansum(actual.premium[future.rows])
+    scale = premium if premium > 0 else abs(outcome) or np.nan
+    return about | score(total, outcome, rng) | {"scale": scale}, parts

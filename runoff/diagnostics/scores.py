@@ -22,7 +22,7 @@ def score(draws: NDArray[np.float64], outcome: float, rng: np.random.Generator) 
         "p50": median,
         "p95": high,
         "percentile": 100 * (((draws < outcome) & ~tied).mean() + rng.random() * tied.mean()),
-        "crps": float(scoringrules.crps_ensemble(outcome, draws, estimator="pwm", backend="numpy")),
+        "crps": float(scoringrules.crps_ensemble(outcome, draws, estimator="pwm")),
     }
 
 

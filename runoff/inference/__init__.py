@@ -2,6 +2,9 @@
 
 from runoff.inference.convergence import Convergence
 from runoff.inference.fitting import fit
+from runoff.inference.one_year_history import reserve_history
+from runoff.inference.one_year_refits import compare_refits
+from runoff.inference.one_year_trailing import trailing_estimate
 from runoff.inference.result import Fit, load
 
-__all__ = ["Convergence", "Fit", "fit", "load"]
+__all__ = ["Convergence", "Fit", "compare_refits", "fit", "load", "reserve_history", "trailing_estimate"]

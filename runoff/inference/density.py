@@ -1,6 +1,6 @@
 """A PyMC model's graph, built once for data of any size.
 
-The data and the lengths of the dims become arguments, so the cache needs only the model's structure as its key.
+The data and the lengths of the dims become arguments, so the model's structure is the cache's whole key.
 """
 
 from collections.abc import Callable, Sequence
@@ -59,7 +59,8 @@ class Density:
     def _freed(self, outputs: Sequence[Any]) -> list[Any]:
         """The same graph with arguments in place of the data."""
         free = {id(shared.container): argument for shared, argument in self._free.items()}
-        found = [v for v in graph_inputs(outputs) if hasattr(v, "container")]  # PyMC hands back some copies
+        # PyMC hands back copies of some shared variables, so they are matched by their container.
+        found: list[Any] = [v for v in graph_inputs(outputs) if hasattr(v, "container")]
         return clone_replace(
             list(outputs), {v: free.get(id(v.container), pt.constant(v.get_value())) for v in found}
         )
@@ -82,8 +83,9 @@ class Density:
     @cached_property
     def _compiled(self) -> Any:
         rewrites = ["canonicalize", "stabilize", "local_check_parameter_to_ninf_switch"]
-        logp = rewrite_graph(self.model.logp(), include=rewrites)
-        gradient = pt.concatenate([part.ravel() for part in pt.grad(logp, self._values)])
+        logp: Any = rewrite_graph(self.model.logp(), include=rewrites)
+        parts: Any = pt.grad(logp, self._values)
+        gradient = pt.concatenate([part.ravel() for part in parts])
         return self._function(self._values, [logp, gradient], None)
 
     def for_nutpie(self, inputs: xr.Dataset) -> Any:
@@ -124,8 +126,8 @@ class Density:
 
     def _over_draws(self, inputs: Sequence[Any], outputs: Sequence[Any]) -> Any:
         batched = {v: pt.tensor(dtype=v.dtype, shape=(None, *v.type.shape)) for v in inputs}
-        outputs = rewrite_graph(list(outputs), include=["local_remove_check_parameter"])
-        return self._function(list(batched.values()), vectorize_graph(outputs, batched), NUMPY)
+        unchecked: Any = rewrite_graph(list(outputs), include=["local_remove_check_parameter"])
+        return self._function(list(batched.values()), vectorize_graph(unchecked, batched), NUMPY)
 
     @cached_property
     def _natural(self) -> Any:

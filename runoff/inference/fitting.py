@@ -22,7 +22,7 @@ def fit(
     *,
     seed: int | None = None,
     draws: int = 1000,
-    tune: int = 500,
+    tune: int = 300,
     chains: int = 4,
     retries: int = MOST_RETRIES,
     progress: bool | None = None,
@@ -73,6 +73,7 @@ def fit(
             "sample_stats": statistics,
             "log_likelihood": compiled.log_likelihood(posterior, inputs),
             "observed_data": compiled.observed(inputs),
+            "constant_data": inputs,
         },
     )
     for caution in result.cautions:

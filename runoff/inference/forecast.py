@@ -86,7 +86,7 @@ def paths(
 
 def sources(fit: "Fit", draws: int, seed: int) -> tuple[dict[str, Any], list[np.random.Generator]]:
     """A forecast's posterior draws, and its random streams: for the model, the tail and inflation."""
-    # A stream for each source of chance, so that adding a tail or inflation leaves the other draws as they were.
+    # A stream for each source of chance, so that adding a tail or inflation changes no other draw.
     streams = np.random.default_rng([whole_number("seed", seed, 0), 1]).spawn(3)
     chosen = np.arange(draws) * (fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"]) // draws
     posterior = {str(name): a.values.reshape(-1, *a.shape[2:])[chosen] for name, a in fit.posterior.items()}
@@ -101,7 +101,8 @@ def _basis(fit: "Fit", basis: Basis | None) -> Basis:
     fit.triangle.values(basis)
     if basis not in fit.bases:
         raise InputError(
-            f"This fit is of {fit.bases[0]} losses. To forecast {basis}, fit {fit.model.name}(basis={basis!r})."
+            f"This fit is of {fit.bases[0]} losses. To forecast {basis}, fit "
+            f"{fit.model.name}(basis={basis!r})."
         )
     return basis
 

@@ -71,7 +71,7 @@ def _forward(code: Any, index: Any, weight: Any, v: Any) -> bool:
 
 
 @_compiled
-def _value(op: int, x: float, y: float, z: float) -> float:
+def _value(op: Any, x: float, y: float, z: float) -> float:
     if op == Op.ARCSINH:
         return math.copysign(np.log(abs(x) + np.sqrt(1 + x * x)), x)
     if op == Op.ABS:
@@ -151,7 +151,7 @@ def _backward(code: Any, index: Any, weight: Any, v: Any, g: Any) -> None:
 
 
 @_compiled
-def _slope(op: int, x: float, y: float, value: float) -> float:
+def _slope(op: Any, x: float, y: float, value: float) -> float:
     if op == Op.ARCSINH:
         return 1 / np.sqrt(1 + x * x)
     if op == Op.ABS:
@@ -209,10 +209,11 @@ _DOUBLES = types.CPointer(types.double)
 @cfunc(types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr), cache=True)
 def log_density(size: int, point: Any, gradient: Any, value: Any, address: Any) -> int:
     """`run` as nutpie calls it. It reads 0 as success, and a positive code as a point to step back from."""
-    head = carray(_words(address), 6)
+    words = _words(address)  # type: ignore[call-arg]
+    head = carray(words, 6)
     slope = carray(gradient, size)
     length = uint64(6) + uint64(6) * head[0] + head[1] + head[2] + head[3]
-    value[0] = run(carray(_words(address), length), carray(point, size), slope)
+    value[0] = run(carray(words, length), carray(point, size), slope)
     for i in range(size):
         if not np.isfinite(slope[i]):
             return 3

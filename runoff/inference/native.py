@@ -36,7 +36,7 @@ def from_program(program: NDArray[np.uint64], size: int, start: Start) -> Any:
 
 
 def from_function(make: Callable[[], Callable[..., Any]], size: int, start: Start) -> Any:
-    """A model that calls Python. `make` gives each chain a function from a point to (log density, gradient)."""
+    """A model that calls Python. `make` gives each chain a function of a point: (log density, gradient)."""
     return from_pyfunc(
         size,
         make,

@@ -8,18 +8,15 @@ import xarray as xr
 
 from runoff.errors import InputError, whole_number
 from runoff.inference.forecast import cautions, forecast, sources
-from runoff.inference.one_year_history import check_method, reserve_history
-from runoff.inference.one_year_refits import compare_refits
+from runoff.inference.one_year_history import check_method
 from runoff.inference.one_year_regression import conditional_mean
-from runoff.inference.one_year_trailing import revise, trailing_estimate
+from runoff.inference.one_year_trailing import revise
 from runoff.inference.tail import unfinished
 from runoff.models import Future, Trend
 from runoff.models.base import Array
 
 if TYPE_CHECKING:
     from runoff.inference.result import Fit
-
-__all__ = ["compare_refits", "one_year", "reserve_history", "trailing_estimate"]
 
 LEAST_RELIABILITY = 0.95
 _DRAWS_FOR_EACH_ITEM = 5

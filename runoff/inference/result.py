@@ -35,7 +35,8 @@ class Fit:
     versions
         The versions of the libraries that made the fit.
     groups
-        The posterior and its companions as xarray Datasets, under ArviZ's names.
+        The posterior and its companions as xarray Datasets, under ArviZ's names. "constant_data" holds
+        the model's inputs, priors included, so that a saved fit does not depend on a later release's priors.
     """
 
     model: TriangleModel
@@ -60,7 +61,7 @@ class Fit:
     @cached_property
     def pymc_model(self) -> pm.Model:
         """The PyMC model, holding this triangle's data."""
-        return self.model.build(self.triangle)
+        return self.model.build(self.groups["constant_data"])
 
     @property
     def converged(self) -> bool:
@@ -105,9 +106,9 @@ class Fit:
         Returns
         -------
         xarray.Dataset
-            `ultimate` and `reserve` (ultimate less paid to date) by (chain, draw, origin); `latest` and `paid` by
-            origin. On the paid basis also `payments` by (chain, draw, calendar), and `increments`, which
-            splits them by origin. `attrs["warnings"]` lists what a reader of the figures should know.
+            `ultimate` and `reserve` (ultimate less paid to date) by (chain, draw, origin); `latest` and
+            `paid` by origin. On the paid basis also `payments` by (chain, draw, calendar), and `increments`,
+            which splits them by origin. `attrs["warnings"]` lists what a reader of the figures should know.
         """
         self._warn()
         return forecast(self, draws, self.seed if seed is None else seed, basis, tail, extra_inflation)
@@ -119,16 +120,15 @@ class Fit:
 
         They are roughly standard normal if the model fits, and NaN where the fit used no observation.
         """
-        inputs, triangle = self.model.inputs(self.triangle), self.triangle
+        inputs, triangle = self.groups["constant_data"], self.triangle
         if "cell_age" not in inputs.coords:
             raise InputError(
                 f"{self.model.name} has no residuals: its inputs do not label cells with cell_coords."
             )
         some = self.posterior.isel(draw=slice(None, None, max(1, self.posterior.sizes["draw"] // 250)))
         log_cdf = density(self.model, inputs).log_cdf(some, inputs)
-        chance = next(
-            np.exp(a).mean(("chain", "draw")) for a in log_cdf.data_vars.values() if "cell" in a.dims
-        )
+        by_cell: Any = next(array for array in log_cdf.data_vars.values() if "cell" in array.dims)
+        chance: Any = np.exp(by_cell).mean(("chain", "draw"))
         chance = chance[chance["cell_basis"].values == self.bases[0]]
         scores = np.full(triangle.future.shape, np.nan)
         rows = [triangle.labels.index(label) for label in chance["cell_origin"].values]
@@ -169,7 +169,7 @@ class Fit:
         return self.idata
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write everything to one netCDF file, which `runoff.load` reads. A failed write leaves the old file."""
+        """Write everything to one netCDF file, for `runoff.load`. A failed write leaves the old file."""
         storage.write(self, path)
 
     def _warn(self) -> None:
@@ -188,7 +188,7 @@ class Fit:
 
 
 def load(path: str | PathLike[str]) -> Fit:
-    """Read a fit that `Fit.save` wrote. It forecasts as the original did, with nothing to compile."""
+    """Read a fit that `Fit.save` wrote. It forecasts as the original did."""
     fit = Fit(**storage.read(path))
     fit._warn()
     return fit

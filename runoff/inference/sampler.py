@@ -1,6 +1,8 @@
 """Sampling with nutpie, with more effort when the first try does not converge."""
 
+import inspect
 import sys
+from typing import Any
 
 import numpy as np
 import nutpie
@@ -12,11 +14,14 @@ from runoff.errors import InputError
 from runoff.inference.convergence import Convergence
 from runoff.inference.density import Density
 
-_EFFORTS = (
-    (1, 0.85),
-    (2, 0.95),
-    (4, 0.99),
-)  # for each attempt: how many times as long, and target acceptance
+# A mass matrix that learns the strongest correlations. It about quadruples the default model's effective
+# sample size, and stops most divergences of the others. Its keyword changed within nutpie 0.16.
+_LOW_RANK: dict[str, Any] = {"mass_matrix_eigval_cutoff": 2.0} | (
+    {"adaptation": "low_rank"}
+    if "adaptation" in inspect.signature(nutpie.sample).parameters
+    else {"low_rank_modified_mass_matrix": True}
+)
+_EFFORTS = ((1, 0.85), (2, 0.95), (4, 0.99))  # for each attempt: how many times as long; target acceptance
 MOST_RETRIES = len(_EFFORTS) - 1
 _STATISTICS = {
     "diverging": "diverging",
@@ -66,18 +71,18 @@ def sample(
     return posterior, kept, convergence
 
 
-def run(density: Density, inputs: xr.Dataset, **settings: object) -> tuple[NDArray[np.float64], xr.Dataset]:
+def run(density: Density, inputs: xr.Dataset, **settings: Any) -> tuple[NDArray[np.float64], xr.Dataset]:
     """One run of nutpie: unconstrained points of (chain, draw, parameter), and the sampler's statistics."""
     compiled = density.for_nutpie(inputs)
     try:
-        trace = nutpie.sample(compiled, save_warmup=False, **settings)
+        trace = nutpie.sample(compiled, save_warmup=False, **_LOW_RANK, **settings)
     except RuntimeError as error:
         raise InputError(
             f"The sampler could not run on this data ({str(error).splitlines()[0]}). "
             "Check the triangle for amounts on very different scales, or try another model."
         ) from error
     points = trace.posterior["point"].values
-    if points.shape[1] < settings["draws"] or np.isnan(points).any():  # type: ignore[operator]
+    if points.shape[1] < settings["draws"] or np.isnan(points).any():
         raise KeyboardInterrupt  # nutpie answers an interrupt by returning what it has
     statistics = {
         new: (("chain", "draw"), trace.sample_stats[old].values) for old, new in _STATISTICS.items()

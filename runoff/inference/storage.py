@@ -74,8 +74,8 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
                 raise foreign
             if tree.attrs["runoff_format"] > FORMAT:
                 raise InputError(
-                    f"{path} has format {tree.attrs['runoff_format']}, from a newer runoff; this one reads up "
-                    f"to format {FORMAT}. Upgrade runoff."
+                    f"{path} has format {tree.attrs['runoff_format']}, from a newer runoff; this one reads "
+                    f"up to format {FORMAT}. Upgrade runoff."
                 )
             about = json.loads(tree.attrs["runoff"], object_hook=_decode)
             groups = {name: node.to_dataset().load().drop_encoding() for name, node in tree.children.items()}
@@ -113,10 +113,11 @@ def _as_dataset(triangle: Triangle) -> xr.Dataset:
 
 
 def _as_triangle(dataset: xr.Dataset) -> Triangle:
+    amounts: dict[str, Any] = {name: dataset[name].values for name in _AMOUNTS if name in dataset}
     return Triangle(
         origins=pd.DatetimeIndex(dataset["origin"].values),
         ages=dataset["age"].values,
-        **{name: dataset[name].values for name in _AMOUNTS if name in dataset},
+        **amounts,
         **json.loads(dataset.attrs["runoff"]),
     )
 

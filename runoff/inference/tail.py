@@ -43,7 +43,7 @@ def tail_increments(
         )
     elif late is None:
         raise InputError(
-            "Extrapolating a tail needs a model with a pattern, and ages that span three years. Give a factor."
+            "Extrapolating a tail needs a model with a pattern, and three years of ages. Give a factor."
         )
     else:
         excess = late * decay / (1 - decay) * rng.lognormal(*Estimate(1, _DOUBT).lognormal(), size)
@@ -60,7 +60,7 @@ def tail_increments(
 
 
 def _late_development(triangle: Triangle, pattern: Array | None) -> tuple[Array | None, Array]:
-    """The last year's increment as a share of the total, and its yearly decay, from two spans of late ages."""
+    """The last year's increment as a share of the total, and its yearly decay over the late ages."""
     ages = triangle.ages
     years = min(3, (ages[-1] - ages[0]) // 36)
     if pattern is None or years < 1:

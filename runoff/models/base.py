@@ -45,7 +45,7 @@ class TriangleModel(ABC):
     factors: Mapping[int, Estimate] | None = None
 
     joint: ClassVar[bool] = False
-    """Whether `simulate`, given the same draws and random stream, gives each basis of one and the same future."""
+    """Whether `simulate`, given the same draws and random stream, gives each basis of the same future."""
 
     known: ClassVar[dict[str, type["TriangleModel"]]] = {}
     """Every subclass by name, which is how a saved fit finds its model without running code from the file."""
@@ -97,13 +97,13 @@ class TriangleModel(ABC):
         """Declare the PyMC variables, given each of `inputs` as `pm.Data`.
 
         It cannot see the settings, and must not branch on the data's values or sizes, only on which names
-        are present: one compiled function then serves every triangle. A deterministic called "pattern",
+        are present: one graph then serves every triangle. A deterministic called "pattern",
         with dims (basis, age), holds cumulative losses up to a constant, and lets a tail be extrapolated.
         """
 
     @abstractmethod
     def simulate(self, triangle: Triangle, draws: Draws, future: Future, rng: np.random.Generator) -> Array:
-        """Cumulative losses on `future.basis` at `future.ages`, as (draw, origin, calendar), with process risk."""
+        """Cumulative `future.basis` at `future.ages`, as (draw, origin, calendar), with process risk."""
 
     def build(self, source: Triangle | xr.Dataset) -> pm.Model:
         """The PyMC model for a triangle, or for its `inputs`."""

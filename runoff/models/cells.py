@@ -49,10 +49,9 @@ def require_even_ages(model: TriangleModel, triangle: Triangle) -> None:
         raise model.refuse(triangle, f"{need}, and {triangle.cell_name(row, ages[column])} is not.")
     for column in np.flatnonzero(np.diff(ages) != months):
         raise model.refuse(triangle, f"{need}, and no origin has one at {ages[column] + months} months.")
-    for row in np.flatnonzero((triangle.current_ages < ages[-1]) & (triangle.current_ages % months != usual)):
-        raise model.refuse(
-            triangle, f"{need}, and {triangle.cell_name(row, triangle.current_ages[row])} is not."
-        )
+    now = triangle.current_ages
+    for row in np.flatnonzero((now < ages[-1]) & (now % months != usual)).tolist():
+        raise model.refuse(triangle, f"{need}, and {triangle.cell_name(row, now[row])} is not.")
 
 
 def require_positive(
@@ -92,9 +91,9 @@ def log_exposure(triangle: Triangle) -> tuple[NDArray[np.float64], NDArray[np.bo
     if triangle.premium is None:
         return np.zeros(len(rows)), np.zeros(len(rows), bool)
     known = (triangle.premium > 0) & (triangle.current_ages >= triangle.origin_months)
-    return (
-        np.interp(rows, rows[known], np.log(triangle.premium[known])) if known.any() else 0.0 * rows
-    ), known
+    if not known.any():
+        return np.zeros(len(rows)), known
+    return np.interp(rows, rows[known], np.log(triangle.premium[known])), known
 
 
 def exposure_cautions(triangle: Triangle, rows: Any = True) -> list[str]:

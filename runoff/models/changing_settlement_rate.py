@@ -17,8 +17,8 @@ from runoff.models.future import Future
 class ChangingSettlementRate(CumulativeModel):
     """The changing settlement rate model of Meyers (2019), with his priors. It fits paid losses by default.
 
-    log(cumulative / premium) ~ Normal(logelr + alpha[origin] + beta[age] (1 - gamma)^years, sigma[age]), where
-    years counts from the first origin. A positive gamma means that claims settle faster than they did.
+    log(cumulative / premium) ~ Normal(logelr + alpha[origin] + beta[age] (1 - gamma)^years, sigma[age]),
+    where years counts from the first origin. A positive gamma means that claims settle faster than they did.
     """
 
     @staticmethod

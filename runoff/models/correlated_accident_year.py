@@ -18,7 +18,7 @@ from runoff.models.future import Future
 
 @dataclass(frozen=True, kw_only=True)
 class CorrelatedAccidentYear(CumulativeModel):
-    """The correlated accident year model of Meyers (2019), with his priors. It fits reported losses by default.
+    """The correlated accident year model of Meyers (2019), with his priors. It fits reported by default.
 
     log(cumulative / premium) ~ Normal(logelr + alpha[origin] + beta[age] + rho e, sigma[age]), where e is the
     error of the origin before at the same age.

@@ -43,7 +43,7 @@ class CumulativeModel(TriangleModel):
         return exposure_cautions(triangle)
 
     def _offset(self, triangle: Triangle) -> Array:
-        """Log premium; with none, the log of the largest cell, which keeps the priors free of the currency."""
+        """Log premium; with none, the log of the largest cell, so that the currency does not matter."""
         exposure, known = log_exposure(triangle)
         return (
             exposure
@@ -71,7 +71,7 @@ class CumulativeModel(TriangleModel):
         for row in np.flatnonzero(
             ~used.any(axis=1) & triangle.latest(self.bases(triangle)[0]).notna().to_numpy()
         ):
-            problem = f"{self.name} needs a cell in each origin, and all those of {triangle.labels[row]} are excluded."
+            problem = f"{self.name} needs a cell in each origin, and {triangle.labels[row]} has none left."
             raise self.refuse(triangle, problem)
         rows, columns = np.nonzero(used)
         last = np.where(used.any(axis=1), len(ages) - 1 - used[:, ::-1].argmax(axis=1), 0)
@@ -95,7 +95,7 @@ class CumulativeModel(TriangleModel):
 
     @staticmethod
     def _mean(data: Mapping[str, Any], speed: Any) -> tuple[Any, Any]:
-        """Declare the shared parameters. Gives the mean of (origin, age) and the standard deviation by age."""
+        """Declare the shared parameters. Gives the mean of (origin, age), and sigma by age."""
         variance = pm.Uniform("variance_step", 0, 1, dims="age")
         sigma = pm.Deterministic("sigma", pt.sqrt(1e-10 + variance[::-1].cumsum()[::-1]), dims="age")
 

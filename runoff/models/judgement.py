@@ -150,7 +150,7 @@ def _beliefs(kind: str, positions: list[int], estimates: Iterable[Estimate]) -> 
 
 
 def believe(data: Mapping[str, Any], *, pattern: Any, log_loss_ratio: Any = None) -> None:
-    """Record a model's `pattern` of (basis, age), and multiply its prior by the density of each view given."""
+    """Record a model's `pattern` of (basis, age), and multiply its prior by each view's density."""
     pm.Deterministic("pattern", pattern, dims=("basis", "age"))
     log_factor = pt.log(pattern[0, 1:] / pattern[0, :-1])
     for kind, name, value in (

@@ -35,8 +35,8 @@ class Trend(TriangleModel):
     are piecewise constant. If the triangle has zero or negative increments, each kind has a chance that
     changes with age, and the size of a negative one follows the same regression, shifted.
 
-    For each kind of break, None allows one everywhere under a shrinkage prior, which keeps those that the data
-    support. A list, even an empty one, allows those alone, under priors that are all but flat.
+    For each kind of break, None allows one everywhere under a shrinkage prior, which keeps those that the
+    data support. A list, even an empty one, allows those alone, under priors that are all but flat.
 
     Attributes
     ----------
@@ -49,12 +49,12 @@ class Trend(TriangleModel):
     variance_breaks
         Ages in months at which a new variance starts.
     future_trend
-        The yearly payment trend from now on, as a rate: 0.05, or `Estimate(0.05, 0.02)`. By default the latest
-        fitted trend goes on, with its uncertainty.
+        The yearly payment trend from now on, as a rate: 0.05, or `Estimate(0.05, 0.02)`. By default the
+        latest fitted trend goes on, with its uncertainty.
     loss_ratio
         The expected loss ratio at the last age: an `Estimate` for every origin, or a dict of them by origin.
     bound
-        Each simulated increment's size is held between this quantile of its distribution and the opposite one.
+        Each simulated increment's size is held between this quantile and the opposite one.
     """
 
     origin_breaks: Sequence[Origin] | None = None

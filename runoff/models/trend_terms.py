@@ -29,7 +29,7 @@ def terms(triangle: Triangle, breaks: Mapping[str, Sequence[Any] | None]) -> xr.
     span, ages, dates = triangle.development_months / 12, triangle.ages.tolist(), periods(triangle)[0]
     past = dates[dates <= f"{triangle.valuation:%Y-%m}"].tolist()
     volume = 0.07 if triangle.premium is not None else 0.1
-    found: list[tuple[str, str, int, float, float, float]] = []  # kind, name, first position, nu, mu, scale
+    found: list[tuple[Any, ...]] = []  # kind, name, first position, nu, mu, scale
 
     def add(
         kind: str, places: Mapping[str, int], first: float, mu: float, scale: Any, given: Any = str

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import runoff as ro
 from runoff import calculators as calc
-from runoff.inference.one_year import compare_refits, reserve_history
+from runoff.inference import compare_refits, reserve_history
 from runoff.inference.one_year_regression import conditional_mean
 
 pytestmark = pytest.mark.filterwarnings("ignore::runoff.RunoffWarning")

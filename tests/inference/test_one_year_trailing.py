@@ -11,7 +11,7 @@ from scipy import stats
 
 import runoff as ro
 from runoff import calculators as calc
-from runoff.inference.one_year import reserve_history, trailing_estimate
+from runoff.inference import reserve_history, trailing_estimate
 from runoff.inference.one_year_trailing import ladder
 
 # Exhibits A-1A and A-1B: by calendar year, the first-year loss ratio and the factors up to 9-10 years, for

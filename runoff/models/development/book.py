@@ -76,8 +76,8 @@ class Book:
 
     @cached_property
     def resolution(self) -> float:
-        """The least scale of an error. Increments of exactly zero would otherwise drive it to nothing."""
+        """The least scale of an error. With both bases, increments of zero would drive it to nothing."""
         sizes = np.abs(np.diff(self.values, prepend=0))
-        if not (sizes == 0).any():
+        if not self.joint or not (sizes == 0).any():
             return 1e-4
         return 1e-4 + 0.2 * float(sizes[sizes > 0].min(initial=0.01))

@@ -15,9 +15,10 @@ from runoff.models.base import Array, Draws, TriangleModel
 from runoff.models.cells import cell_coords, exposure_cautions, included, log_exposure, unit_free
 from runoff.models.development import prior
 from runoff.models.development.book import Book
-from runoff.models.development.dynamics import Position, score, step, stretch
+from runoff.models.development.dynamics import Position, shape, step
+from runoff.models.development.likelihood import observe
 from runoff.models.development.simulation import simulate
-from runoff.models.distributions import RunningTotal, check_bound, normal_cdf, normal_logp
+from runoff.models.distributions import RunningTotal, check_bound
 from runoff.models.future import Future
 from runoff.models.judgement import Estimate, Origin, believe, factor_inputs, loss_ratio_inputs
 
@@ -29,8 +30,9 @@ class Development(TriangleModel):
     Each origin has an expected ultimate: its premium times a loss ratio that drifts from origin to origin. In
     each period a share of what is outstanding gets paid. What is outstanding is a credibility blend of the
     expected amount and the amount that the case reserves imply. Case reserves then run down, and are revised.
-    The speed of settlement drifts with the calendar, and revisions share a calendar shock that persists into
-    the future. Errors are skewed and heavy-tailed, and grow with the amount outstanding.
+    Three things move with the calendar, for all origins at once, and go on moving in the future: the speed of
+    settlement, the adequacy of case reserves, and a shock to the cost of what is outstanding. Errors are
+    skewed and heavy-tailed, and grow with the amount outstanding. `docs/default-model.md` has the formulas.
 
     Attributes
     ----------
@@ -70,16 +72,17 @@ class Development(TriangleModel):
             cautions.append(f"With no premium and no losses, {names} had no business, and the reserve is 0.")
         if not self.basis and book.bases != triangle.bases:
             cautions.append(
-                "Paid and reported are not known up to the same date in every origin, so only paid is fitted. "
-                "Complete the latest diagonal to use both."
+                "Paid and reported are not known up to the same date in every origin, so only paid is "
+                "fitted. Complete the latest diagonal to use both."
             )
         lone = np.isnan(book.values[0]) & ~np.isnan([triangle.values(basis) for basis in book.bases]).all(
             axis=0
         )
         for row, column in np.argwhere(lone)[:1]:
             cautions.append(
-                f"{lone.sum()} cell(s), the first being {triangle.cell_name(row, triangle.ages[column])}, have "
-                "only one of paid and reported, and the fit steps over them. Fit one basis alone to use them."
+                f"{lone.sum()} cell(s), the first being {triangle.cell_name(row, triangle.ages[column])}, "
+                "have only one of paid and reported, and the fit steps over them. Fit one basis alone to use "
+                "them."
             )
         return cautions
 
@@ -93,8 +96,8 @@ class Development(TriangleModel):
         increments = book.values[:, rows, ends] - before
         if not (book.values[:, rows, ends] > 0).any() or not (starts >= 0).any():
             raise InputError(
-                f"{triangle.name or 'The triangle'} has no losses above zero, or no origin that is known at two "
-                "ages, so there is no development to learn from. Combine it with a similar segment."
+                f"{triangle.name or 'The triangle'} has no losses above zero, or no origin that is known at "
+                "two ages, so there is no development to learn from. Combine it with a similar segment."
             )
         grid, time = book.grid, book.claim_years
         first, last = (
@@ -106,7 +109,6 @@ class Development(TriangleModel):
             self._prior(book.bases), book.joint, (time[1:] + time[:-1]) / 2, time[1:], fine
         )
         year = book.year(grid[1:]).clip(0, book.years - 1)
-        order = np.arange(book.years)
         data = {
             "observed": ("cell", increments.ravel()),
             "case_reserve" if book.joint else "cumulative": ("move", before[-1] - before[0] * book.joint),
@@ -114,13 +116,9 @@ class Development(TriangleModel):
             "start": ("move", first),
             "end": ("move", last),
             "length": ("move", (grid[last] - grid[first]) / 12),
-            "move_year": ("move", year[rows, last - 1]),
             "year_of": (("origin", "grid"), year),
-            "lag": (
-                ("year", "earlier_year"),
-                np.where(order[:, None] >= order, order[:, None] - order, book.years),
-            ),
             "earned": ("grid", book.earned[1:]),
+            "grid_years": ("grid", np.diff(grid) / 12),
             "time": ("grid", np.diff(time)),
             "on_grid": ("age", grid.searchsorted(triangle.ages) - 1),
             "resolution": ((), book.resolution),
@@ -133,7 +131,11 @@ class Development(TriangleModel):
         coords = cell_coords(
             triangle, book.bases, which, np.resize(rows, len(which)), np.resize(ends, len(which))
         )
-        coords |= {"knot": knots, "grid": grid[1:], "year": triangle.valuation.year - order[::-1]}
+        coords |= {
+            "knot": knots,
+            "grid": grid[1:],
+            "year": triangle.valuation.year - np.arange(book.years)[::-1],
+        }
         beliefs = [factor_inputs(triangle, self.factors), loss_ratio_inputs(triangle, self.loss_ratio)]
         return unit_free(xr.merge([xr.Dataset(data, coords), *beliefs]))
 
@@ -141,10 +143,7 @@ class Development(TriangleModel):
         triangle = book.triangle
         exposure, known = log_exposure(triangle)
         growth = np.diff(exposure, prepend=exposure[0])
-        # The loss ratio moves more when the premium does, and the level moves more where there is no premium.
-        span = triangle.origin_months / 12
         blind = ~(known & np.roll(known, 1))
-        extra = np.hypot(0.25 * growth, blind * 0.12 * np.sqrt(span))
         premium = (
             np.ones(len(known))
             if triangle.premium is None
@@ -153,8 +152,10 @@ class Development(TriangleModel):
         return {
             "log_exposure": ("origin", exposure - np.log(np.exp(exposure).mean())),
             "growth": ("origin", growth),
-            "extra_sd": ("origin", np.r_[2.0, extra[1:]]),
-            "origin_years": ((), span),
+            # The first level is all but free, and the loss ratio moves more when the premium does.
+            "extra_sd": ("origin", np.r_[2.0, 0.25 * np.abs(growth[1:])]),
+            "blind": ("origin", 1.0 * blind),
+            "origin_years": ((), triangle.origin_months / 12),
             **({"log_unit_ratio": ("origin", np.log(book.unit / premium))} if self.loss_ratio else {}),
         }
 
@@ -168,34 +169,39 @@ class Development(TriangleModel):
         linked = pt.dot(weights.reshape((-1, weights.shape[-1])), knots).reshape(weights.shape[:2])
         p = {}
         for index, (name, curve) in enumerate(curves.items()):
-            constant = len(curve.knots) == 1
-            value = prior.unlink(pt, curve.link, linked[index, 0] if constant else linked[index])
-            p[name] = pm.Deterministic(name, value, dims=() if constant else "grid")
+            value = curve.natural(pt, linked[index] if curve.knots else linked[index, 0])
+            p[name] = pm.Deterministic(name, value, dims="grid" if curve.knots else ())
 
-        sd = pt.sqrt(p["level_sd"] ** 2 * data["origin_years"] + data["extra_sd"] ** 2)
-        drift = p["premium_effect"] * data["growth"]
+        blind, span = data["blind"], data["origin_years"]
+        sd = pt.sqrt((p["level_sd"] ** 2 + blind * p["volume_sd"] ** 2) * span + data["extra_sd"] ** 2)
+        drift = p["premium_effect"] * data["growth"] + blind * p["volume_trend"] * span
         change = pm.StudentT(
             "level_change", nu=4, mu=drift, sigma=sd, dims="origin", transform=RunningTotal()
         )
         level = pm.Deterministic("level", pt.exp(data["log_exposure"] + change.cumsum()), dims="origin")
 
-        walk = pm.Normal("speed_change", dims="year").cumsum() * p["speed_sd"]
-        speed = pm.Deterministic("speed", pt.exp(walk - walk.mean()), dims="year")
-        rho, news = p["shock_persistence"], pm.Normal("shock_news", dims="year")
-        news = pt.concatenate([news[:1], news[1:] * pt.sqrt(1 - rho**2)])
-        decay = pt.concatenate([pt.exp(pt.log(rho) * pt.arange(news.size)), pt.zeros(1)])
-        shock = pm.Deterministic(
-            "shock", p["shock_sd"] * (decay[data["lag"]] * news).sum(axis=1), dims="year"
-        )
-
-        hazard = p["hazard"] * data["time"]
-        spent = (hazard * speed[data["year_of"]]).cumsum(axis=1).ravel()
+        calendar = {name: _autoregression(name, p) for name in prior.effects(joint)}
+        speed, adequacy = pt.exp(calendar["speed"]), pt.exp(calendar.get("adequacy", 0))
+        hazard, year = p["hazard"] * data["time"], data["year_of"]
         row, start, end = data["row"], data["start"], data["end"]
-        started, ratio = 1.0 * (start > 0), p.get("case_ratio")
+        born, reached = year[:, 0], year[row, end - 1]
+        if joint:
+            origin_speed, shock = pt.ones_like(level), calendar["shock"][reached]
+        else:
+            # The trend is centred on 0: that the industry sped up in one decade is no law.
+            trend = pm.Normal("mix_trend", 0, 0.025) * (born - born.mean())
+            origin_speed = pm.Deterministic(
+                "origin_speed", pt.exp(calendar["mix"][born] + trend), dims="origin"
+            )
+            index = calendar["shock"].cumsum()
+            shock = index[reached] - index[born[row]]
+        spent = (hazard * speed[year] * origin_speed[:, None]).cumsum(axis=1).ravel()
+        started = 1.0 * (start > 0)
 
         def position(at: Any, known: Any) -> Position:
-            open_ = pt.exp(-known * spent[row * hazard.size + at])
-            return Position(known * data["earned"][at], open_, ratio[at] if ratio is not None else None)
+            cell = row * hazard.size + at
+            ratio = p["case_ratio"][at] * adequacy[year.ravel()[cell]] if joint else None
+            return Position(known * data["earned"][at], known * spent[cell], ratio)
 
         here = {name: value[end - 1] if value.ndim else value for name, value in p.items()}
         moves = step(
@@ -207,14 +213,14 @@ class Development(TriangleModel):
             evidence=data["case_reserve" if joint else "cumulative"],
             started=started,
             years=data["length"],
-            shock=shock[data["move_year"]],
+            shock=shock,
             resolution=data["resolution"],
         )
-        _observe(data["observed"], moves, here)
+        observe(data["observed"], moves, here)
 
-        now = Position(data["earned"], pt.exp(-(hazard * speed[-1]).cumsum()), ratio)
-        shares = [now.emerged, now.emerged + ratio * now.outstanding] if joint else [now.emerged]
-        pattern = pt.stack([share[data["on_grid"]] for share in shares])
+        ratio = p["case_ratio"] * adequacy[-1] if joint else None
+        today = Position(data["earned"], (hazard * speed[-1] * origin_speed[-1]).cumsum(), ratio)
+        pattern = _pattern(data, p, level.mean(), today)
         loss_ratio = pt.log(level * pattern[0, -1]) + data.get("log_unit_ratio", 0)
         believe(data, pattern=pattern, log_loss_ratio=loss_ratio)
 
@@ -222,30 +228,33 @@ class Development(TriangleModel):
         return simulate(Book(triangle, self.bases(triangle)), draws, future, rng, self.bound)
 
 
-def _observe(observed: Any, moves: list[tuple[Any, Any]], p: Mapping[str, Any]) -> None:
-    """The likelihood: the first basis's increments, then the second's given the first's."""
-    median, scale = moves[0]
-    parameters = [median, scale, p["tail"], p["skew"], pt.zeros_like(median), pt.ones_like(median)]
-    if len(moves) == 2:
-        z = score(pt, (observed[: median.size] - median) / scale, p["tail"], p["skew"])[0]
-        rho = p["correlation"]
-        second = [*moves[1], p["reported_tail"], p["reported_skew"], rho * z, pt.sqrt(1 - rho**2)]
-        parameters = [pt.concatenate(pair) for pair in zip(parameters, second, strict=True)]
-    pm.CustomDist(
-        "increment", *parameters, logp=_logp, logcdf=_logcdf, random=_random, observed=observed, dims="cell"
+def _autoregression(name: str, p: Mapping[str, Any]) -> Any:
+    """A stationary series by year: each value is the last one times its memory, plus news."""
+    memory, news = p[f"{name}_memory"], pm.Normal(f"{name}_news", dims="year")
+    news = pt.concatenate([news[:1] / pt.sqrt(1 - memory**2), news[1:]])
+    decay = pt.exp(pt.log(memory) * pt.arange(news.size))
+    return pm.Deterministic(name, p[f"{name}_sd"] * decay * (news / decay).cumsum(), dims="year")
+
+
+def _pattern(data: Mapping[str, Any], p: Mapping[str, Any], level: Any, end: Position) -> Any:
+    """Cumulative losses of (basis, age) per unit of level, if each step's mean is taken from no surprise."""
+
+    def before(values: Any, first: float) -> Any:
+        return None if values is None else pt.concatenate([pt.full(1, first), values[:-1]])
+
+    start = Position(before(end.earned, 0.0), before(end.spent, 0.0), before(end.case_ratio, 1.0))
+    emerged, outstanding = start.shares(pt)
+    moves = step(
+        pt,
+        p,
+        level=level,
+        start=start,
+        end=end,
+        evidence=level * (emerged if end.case_ratio is None else outstanding * start.case_ratio),
+        started=1.0 * (start.earned > 0),
+        years=data["grid_years"],
+        shock=0.0,
+        resolution=0.0,
     )
-
-
-def _logp(value: Any, median: Any, scale: Any, tail: Any, skew: Any, mu: Any, sigma: Any) -> Any:
-    z, slope = score(pt, (value - median) / scale, tail, skew)
-    return normal_logp((z - mu) / sigma) + pt.log(slope / (scale * sigma))
-
-
-def _logcdf(value: Any, median: Any, scale: Any, tail: Any, skew: Any, mu: Any, sigma: Any) -> Any:
-    return pt.log(normal_cdf((score(pt, (value - median) / scale, tail, skew)[0] - mu) / sigma))
-
-
-def _random(
-    median: Any, scale: Any, tail: Any, skew: Any, mu: Any, sigma: Any, *, rng: Any, size: Any
-) -> Array:
-    return median + scale * stretch(np, rng.normal(mu, sigma, size), tail, skew)
+    means = [move.mean(pt, *shape(p, which)) for which, move in enumerate(moves)]
+    return pt.stack([mean.cumsum()[data["on_grid"]] for mean in means]) / level

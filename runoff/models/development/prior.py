@@ -8,6 +8,7 @@ or logit scale. The values at all the knots have one multivariate normal prior, 
 import json
 from functools import cache
 from importlib.resources import files
+from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,34 +18,55 @@ from runoff.models.base import Array
 
 
 class Curve(NamedTuple):
-    link: str
-    knots: tuple[float, ...]  # a single knot makes a constant
-    guess: float  # on the link's scale: the mean and the standard deviation that the estimation starts from
-    spread: float = 0.5
+    """A parameter. On its scale, the estimation starts from `guess`, with standard deviation `spread`."""
+
+    knots: tuple[float, ...]  # none makes a constant
+    most: float | None  # from 0 to this on a logit scale, or a log scale if infinite; None for any number
+    guess: float
+    spread: float
+
+    def natural(self, xp: Any, value: Any) -> Any:
+        """The parameter, given its value on the prior's scale."""
+        if self.most is None:
+            return value
+        return xp.exp(value) if self.most == inf else self.most / (1 + xp.exp(-value))
 
 
+# The upper limits matter for small books. Without them, a few lumpy claims pass for wild calendar effects or
+# tails, which compound in the forecast.
 _SHARED = {
-    "hazard": Curve("log", (0.25, 1, 2, 3, 4, 5.5, 7, 9), -0.7, 0.6),
-    "credibility": Curve("logit", (1, 3, 7), 0.5, 0.7),
-    "noise": Curve("log", (0.25, 1, 3, 9), -1.6, 0.7),
-    "tail": Curve("log", (1, 7), -0.4, 0.25),
-    "skew": Curve("identity", (1, 7), 0.3, 0.25),
-    "power": Curve("logit", (0,), 1.0),
-    "dormant_volume": Curve("log", (0,), -7.0, 1.0),
-    "level_sd": Curve("log", (0,), -2.3),
-    "premium_effect": Curve("identity", (0,), -0.1, 0.15),
-    "speed_sd": Curve("log", (0,), -3.0),
-    "shock_sd": Curve("log", (0,), -1.0),
-    "shock_persistence": Curve("logit", (0,), 0.5),
+    "hazard": Curve((0.25, 1, 2, 3, 4, 5.5, 7, 9), inf, -0.4, 0.6),
+    "credibility": Curve((1, 3, 7), 1, 1.0, 0.7),
+    "noise": Curve((0.25, 1, 3, 9), inf, -1.3, 0.7),
+    "tail": Curve((1, 7), 1, 1.0, 0.4),
+    "skew": Curve((1, 7), None, 0.5, 0.2),
+    "power": Curve((), 1, 1.2, 0.3),
+    "level_sd": Curve((), inf, -2.5, 0.5),
+    "premium_effect": Curve((), None, -0.1, 0.15),
+    "volume_sd": Curve((), inf, -2.1, 0.6),
+    "volume_trend": Curve((), None, 0.04, 0.06),
+    "speed_sd": Curve((), 0.25, -0.4, 0.4),
+    "speed_memory": Curve((), 1, 2.2, 0.5),
+    "shock_sd": Curve((), 0.15, -0.9, 0.3),
+    "shock_memory": Curve((), 1, 1.4, 0.5),
 }
-_SINGLE = {"drift": Curve("identity", (1, 3, 7), 0.0, 0.3)}
+_SINGLE = {
+    "credibility": Curve((1, 3, 7), 1, -0.5, 0.7),
+    "skew": Curve((1, 7), None, 0.7, 0.3),
+    "drift": Curve((1, 3, 7), None, 0.1, 0.3),
+    "claim_size": Curve((), inf, -6.5, 1.6),
+    "mix_sd": Curve((), 0.25, -0.8, 0.4),
+    "mix_memory": Curve((), 1, 2.2, 0.5),
+}
 _JOINT = {
-    "case_ratio": Curve("log", (0.5, 1.5, 2.5, 3.5, 5, 7, 9.5), -0.4, 0.4),
-    "persistence": Curve("logit", (1, 3, 7), 1.0, 0.7),
-    "reported_noise": Curve("log", (0.25, 1, 3, 9), -2.0, 0.7),
-    "reported_tail": Curve("log", (1, 7), -0.4, 0.25),
-    "reported_skew": Curve("identity", (1, 7), 0.1, 0.25),
-    "correlation": Curve("tanh", (0.25, 1, 7), 0.5, 0.25),
+    "case_ratio": Curve((0.5, 1.5, 2.5, 3.5, 5, 7, 9.5), inf, -0.1, 0.4),
+    "persistence": Curve((1, 3, 7), 1, 2.0, 0.7),
+    "reported_noise": Curve((0.25, 1, 3, 9), inf, -1.4, 0.7),
+    "reported_tail": Curve((1, 7), 1, 1.5, 0.4),
+    "reported_skew": Curve((1, 7), None, 0.5, 0.2),
+    "correlation": Curve((0.25, 1, 7), 0.9, 0.9, 0.3),
+    "adequacy_sd": Curve((), 0.25, -0.5, 0.4),
+    "adequacy_memory": Curve((), 1, 2.2, 0.5),
 }
 
 # The industry data is annual and ten years long. Finer or longer triangles get more knots for the two curves
@@ -58,17 +80,15 @@ def curves(joint: bool) -> dict[str, Curve]:
     return _SHARED | (_JOINT if joint else _SINGLE)
 
 
-def unlink(xp: Any, link: str, value: Any) -> Any:
-    """A parameter on its natural scale."""
-    if link == "logit":
-        return 1 / (1 + xp.exp(-value))
-    return {"log": xp.exp, "tanh": xp.tanh, "identity": lambda x: x}[link](value)
+def effects(joint: bool) -> tuple[str, ...]:
+    """What moves from year to year. Each is an autoregression, with an "sd" and a "memory"."""
+    return ("speed", "shock", "adequacy") if joint else ("speed", "shock", "mix")
 
 
 def knot_names(joint: bool) -> list[str]:
     """The name of each element of the industry prior."""
     every = curves(joint).items()
-    return [name if len(c.knots) == 1 else f"{name} {knot:g}" for name, c in every for knot in c.knots]
+    return [f"{name} {knot:g}" if c.knots else name for name, c in every for knot in c.knots or (0,)]
 
 
 @cache
@@ -86,7 +106,7 @@ def design(
     """
     names, blocks, extras, sds = knot_names(joint), [], [], []
     for index, (name, curve) in enumerate(curves(joint).items()):
-        at, knots = (ends if name == "case_ratio" else middles), curve.knots
+        at, knots = (ends if name == "case_ratio" else middles), curve.knots or (0,)
         blocks.append(np.array([np.interp(at, knots, unit) for unit in np.eye(len(knots))]).T)
         if name not in ("hazard", "case_ratio"):
             continue

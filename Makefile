@@ -1,0 +1,25 @@
+# PYTHON makes the environment in VENV. Neither target touches anything outside it.
+PYTHON ?= python3
+VENV ?= .venv
+
+.PHONY: demo test lint
+
+demo: $(VENV)/.runoff
+	$(VENV)/bin/runoff reserve sample:commercial_auto
+
+test: $(VENV)/.test
+	$(VENV)/bin/python -m pytest -q
+
+lint: $(VENV)/.lint
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+
+$(VENV)/.runoff: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/python -m pip install -q -e .
+	touch $@
+
+$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: $(VENV)/.runoff
+	$(VENV)/bin/python -m pip install -q -e ".[$*]"
+	touch $@

@@ -1,0 +1,163 @@
+"""Backtest every model on Schedule P squares, beside Mack's model and the bootstrap.
+
+    python benchmarks/calibration.py clrd2025
+
+Each square is cut at the end of its last accident year, and the total of all ten origins at 120 months is
+predicted, at the default settings. docs/calibration.md defines the measures.
+"""
+
+import argparse
+import warnings
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import peers
+import schedule_p
+from rich.progress import track
+
+import runoff as ro
+from runoff.diagnostics.scores import score, summarise
+
+PEERS = {"mack": (peers.mack, ["paid", "reported"]), "odp_bootstrap": (peers.bootstrap, ["paid"])}
+MODELS = {
+    "development": ro.models.Development(),
+    "development_paid_alone": ro.models.Development(),
+    "development_reported_alone": ro.models.Development(basis="reported"),
+    "development_by_line": ro.models.Development(),
+    "log_t": ro.models.LogT(),
+    "trend": ro.models.Trend(),
+    "changing_settlement_rate": ro.models.ChangingSettlementRate(),
+    "correlated_accident_year": ro.models.CorrelatedAccidentYear(),
+}
+Job = tuple[str, schedule_p.Key, ro.Triangle]
+
+
+def floored(square: ro.Triangle) -> ro.Triangle:
+    """Meyers' treatment of the three of his squares that have a cell at or below zero before the cut."""
+    known = np.add.outer(np.arange(10), np.arange(10)) < 10
+    amounts = {basis: square.values(basis) for basis in square.bases}
+    return replace(square, **{basis: np.where(known & (a <= 0), 1, a) for basis, a in amounts.items()})
+
+
+def run(job: Job) -> list[dict[str, Any]]:
+    """One model's scores on one square: a row for each basis."""
+    name, (line, company), square = job
+    warnings.simplefilter("ignore")
+    about = {"model": name, "line": line, "company": company}
+    if not name.startswith(("development", "trend")):
+        square = floored(square)
+    if name in PEERS:
+        (predict, bases), rng = PEERS[name], np.random.default_rng(1)
+        scores = {
+            b: score(predict(schedule_p.upper(square), b), square.values(b)[:, -1].sum(), rng) for b in bases
+        }
+        return [about | {"basis": basis, "converged": True} | found for basis, found in scores.items()]
+    model = MODELS[name]
+    if name.endswith("paid_alone"):
+        square = replace(square, reported=None, premium=None)
+    if name.endswith("by_line"):
+        model = replace(model, line=schedule_p.LINES[line])
+    results = ro.diagnostics.backtest(square, model, progress=False).results
+    return [about | row for row in results.to_dict("records")]
+
+
+def table(results: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """The calibration of each group of rows, and its CRPS against Mack's on the same squares."""
+    results = results.assign(relative=results["crps"] / results["scale"] + 1e-5)
+    keys = ["line", "company", "basis"]
+    results = results.join(
+        results[results["model"] == "mack"].set_index(keys)["relative"].rename("mack"), keys
+    )
+
+    def row(rows: pd.DataFrame) -> pd.Series:
+        scored = rows.dropna(subset="relative")
+        ratios = {
+            "crps_ratio": np.exp(np.log(scored["relative"] / scored["mack"]).mean()),
+            "mean_ratio": scored["relative"].mean() / scored["mack"].mean(),
+        }
+        return pd.concat([summarise(rows).drop(["crps", "ks_critical"]), pd.Series(ratios)])
+
+    return (
+        results.groupby(by, sort=False)
+        .apply(row, include_groups=False)
+        .sort_index(level=0, sort_remaining=False)
+    )
+
+
+def beside_meyers(results: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:
+    """How far each outcome's percentile, and each mean and standard deviation, is from the published one."""
+    both = results.merge(published, on=["model", "basis", "line", "company"], suffixes=("", "_published"))
+    gaps = pd.DataFrame(
+        {
+            "percentile points": both["percentile"] - both["percentile_published"],
+            "mean, %": 100 * (both["mean"] / both["mean_published"] - 1),
+            "sd, %": 100 * (both["sd"] / both["sd_published"] - 1),
+        }
+    )
+    return gaps.abs().groupby([both["model"], both["basis"]]).quantile([0.5, 0.9]).unstack()
+
+
+def attempt(square: ro.Triangle) -> tuple[bool, str]:
+    """Whether a square has paid losses in three origins at the cut, and how the default model's run ends."""
+    warnings.simplefilter("ignore")
+    triangle = schedule_p.upper(square)
+    active = (np.nan_to_num(triangle.paid) != 0).any(axis=1).sum() >= 3
+    try:
+        fit = ro.fit(triangle, seed=1, progress=False)
+        finite = np.isfinite(fit.forecast().reserve).all()
+    except ro.InputError:
+        return active, "refused"
+    return active, "NOT FINITE" if not finite else "forecast" if fit.converged else "forecast, not converged"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("data", help=schedule_p.DATA_HELP)
+    parser.add_argument("--meyers", type=Path, help="Meyers' results as CSV: use his squares, and compare")
+    parser.add_argument(
+        "--models", nargs="+", choices=[*PEERS, *MODELS], default=[*PEERS, *MODELS], metavar="NAME"
+    )
+    parser.add_argument("--every", type=int, default=1, metavar="N", help="use every Nth square")
+    parser.add_argument(
+        "--left-out", action="store_true", help="run the squares that the backtest leaves out"
+    )
+    parser.add_argument("--out", type=Path, help="write each square's scores to this CSV file")
+    arguments = parser.parse_args()
+    published = pd.read_csv(arguments.meyers) if arguments.meyers else None
+    squares = schedule_p.load(arguments.data)
+    keys = [key for key, square in squares.items() if schedule_p.counts(square) != arguments.left_out]
+    if published is not None:
+        keys = sorted(set(zip(published["line"], published["company"], strict=True)))
+    keys = keys[:: arguments.every]
+    if not keys:
+        parser.error("No square is complete. chainladder's clrd holds no outcomes; use clrd2025.")
+
+    with schedule_p.pool() as pool:
+        if arguments.left_out:
+            ends = Counter(track(pool.map(attempt, [squares[key] for key in keys]), total=len(keys)))
+            print(pd.Series(ends).rename_axis(["paid in 3 origins", "end"]).sort_index().to_string())
+            return
+        jobs = [
+            (name, key, squares[key]) for name in dict.fromkeys(["mack", *arguments.models]) for key in keys
+        ]
+        results = pd.DataFrame([row for rows in track(pool.map(run, jobs), total=len(jobs)) for row in rows])
+    results["scale"] = [
+        squares[key].premium.sum() for key in zip(results["line"], results["company"], strict=True)
+    ]
+    if arguments.out:
+        results.to_csv(arguments.out, index=False)
+    tables = [table(results, ["basis", "model"])]
+    if "development" in arguments.models:
+        by_line = table(results, ["model", "basis", "line"]).loc["development"]
+        tables.append(by_line.sort_index().rename_axis(columns="development"))
+    if published is not None:
+        tables.append(beside_meyers(results, published))
+    print("\n\n".join(one.round(3).to_string() for one in tables))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,101 @@
+import json
+from functools import partial
+
+import pandas as pd
+import pytest
+
+import runoff as ro
+
+
+@pytest.fixture
+def two_lines(tmp_path):
+    frame = ro.sample_triangle("commercial_auto").to_frame()
+    frame = pd.concat([frame.assign(line="auto"), frame.assign(line="home/1", paid=frame.paid / 2)])
+    frame.to_csv(tmp_path / "book.csv", index=False)
+    return tmp_path / "book.csv"
+
+
+def test_the_table(runoff):
+    lines = runoff("reserve", "sample:raa", "--model", "log-t").splitlines()
+    header, total = (
+        next(line for line in lines if word in line).split() for word in ("chain ladder", "Total")
+    )
+    assert "1981" in lines[0]
+    assert header[-12:-6] == ["latest", "ultimate", "reserve", "cv", "5%", "25%"]
+    assert (total[1], total[-1]) == ("160,987", "52,135")
+
+
+def test_the_json_is_what_python_gives_and_a_saved_fit_repeats_it(runoff, sample_fit, tmp_path):
+    options = ["--json", "--percentiles", "50,99.5", "--booked", 6000, "--discount", "0.04"]
+    found = json.loads(runoff("reserve", "sample:commercial_auto", "--save", tmp_path / "q4.nc", *options))
+    total = sample_fit("commercial_auto", "Development").forecast().reserve.sum("origin")
+    assert found["total"]["mean"] == pytest.approx(total.mean().item())
+    assert found["total"]["percentiles"]["99.5"] == pytest.approx(total.quantile(0.995).item())
+    assert found["booked"]["percentile"] == pytest.approx(100 * (total < 6000).mean().item(), abs=0.02)
+    assert 0.85 < found["discounted"]["total"]["mean"] / found["total"]["mean"] < 0.98
+    assert len(found["origins"]) == 10
+    assert json.loads(runoff("reserve", tmp_path / "q4.nc", *options)) == found
+
+
+def test_judgement_flags_reach_the_model(runoff, tmp_path):
+    flags = "--loss-ratio 1997=80%,0.1 --factor 24=1.3,0.1 --exclude-cell 1990,24 --exclude-diagonal 1991"
+    runoff(
+        "reserve", "sample:commercial_auto", "--model", "trend", *flags.split(), "--save", tmp_path / "f.nc"
+    )
+    assert ro.load(tmp_path / "f.nc").model == ro.models.Trend(
+        loss_ratio={1997: ro.Estimate(0.8, 0.1)},
+        factors={24: ro.Estimate(1.3, 0.1)},
+        exclude_cells=[(1990, 24)],
+        exclude_diagonals=[1991],
+    )
+    oldest = json.loads(runoff("reserve", tmp_path / "f.nc", "--tail", 1.1, "--json"))["origins"][0]
+    assert oldest["mean"] == pytest.approx(0.1 * oldest["latest"])
+
+
+def test_segments_add_up_and_are_saved_apart(runoff, two_lines, tmp_path):
+    words = ["reserve", two_lines, "--by", "line", "--model", "log-t"]
+    found = json.loads(runoff(*words, "--json", "--save", tmp_path / "q4.nc"))
+    assert found["total"]["mean"] == pytest.approx(sum(part["total"]["mean"] for part in found["segments"]))
+    assert sorted(path.name for path in tmp_path.glob("*.nc")) == ["q4-auto.nc", "q4-home-1.nc"]
+    assert "All segments" in runoff(*words, "--correlation", 0.5)
+
+
+@pytest.mark.parametrize("flags", [[], ["--json"]])
+def test_a_fit_that_did_not_converge_says_so(runoff, monkeypatch, flags):
+    monkeypatch.setattr(ro.inference, "fit", partial(ro.inference.fit, draws=20, retries=0))
+    assert "NOT CONVERGED" in runoff("reserve", "sample:raa", "--model", "log-t", *flags)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--model mack", "log-t"),
+        ("--window 3", "Development takes no --window"),
+        ("--percentiles 150", "150"),
+        ("--tail soon", "Cannot read --tail soon"),
+        ("--factor 24=1.3", "AGE=FACTOR,SD"),
+        ("--discount 1=a", "Cannot read --discount"),
+        ("--correlation 0.5", "--by"),
+        ("--save nowhere/fit.nc", "no folder nowhere"),
+        ("--basis reported", "reported"),
+    ],
+)
+def test_a_mistake_exits_with_2_and_no_traceback(runoff, flags, message):
+    error = runoff("reserve", "sample:raa", *flags.split(), code=2)
+    assert error.startswith("Error: ")
+    assert message in error
+
+
+def test_backtest_by_segment(runoff, two_lines, tmp_path):
+    words = ["backtest", two_lines, "--by", "line", "--model", "log-t", "--basis", "paid", "--holdout", 2]
+    found = json.loads(runoff(*words, "--json", "--plot", tmp_path / "pp.png"))
+    auto, home = found["segments"]
+    assert (auto["line"], auto["cut"], found["summary"]["paid"]["scored"]) == ("auto", "1995-12-31", 2)
+    assert home["outcome"] == auto["outcome"] / 2
+    assert (tmp_path / "pp.png").read_bytes().startswith(b"\x89PNG")
+    assert "in_90" in runoff(*words)
+
+
+def test_backtest_of_one_triangle(runoff):
+    assert "Total, all origins" in runoff("backtest", "sample:raa", "--model", "log-t")
+    assert "Cut at an earlier date" in runoff("backtest", "sample:raa", "--cut", 1990, code=2)

@@ -1,0 +1,51 @@
+import warnings
+from functools import cache
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+import pytest
+
+import runoff as ro
+
+mpl.use("Agg")
+
+
+@pytest.fixture(scope="session")
+def quick_fit():
+    """A short run, for tests of what a fit does and not of how well it converged."""
+
+    def run(triangle, model=None, **settings):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ro.RunoffWarning)
+            short = {"seed": 1, "chains": 2, "tune": 200, "draws": 250, "retries": 0}
+            return ro.fit(triangle, model, **short | settings)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def sample_fit():
+    """A model's fit of a sample at the default settings, made once for all the tests."""
+    return cache(lambda name, model: ro.fit(ro.sample_triangle(name), getattr(ro.models, model)(), seed=1))
+
+
+@pytest.fixture(scope="session")
+def annual():
+    """Makes a triangle of years from 2001 out of arrays. Unless `full`, cells past the diagonal are cut."""
+
+    def make(paid=None, reported=None, premium=None, full=False):
+        origins, ages = np.shape(reported if paid is None else paid)
+        square = ro.Triangle(
+            origins=pd.date_range("2001", periods=origins, freq="YS"),
+            ages=12 * np.arange(1, ages + 1),
+            paid=paid,
+            reported=reported,
+            premium=premium,
+            origin_months=12,
+            development_months=12,
+            valuation=f"{1999 + origins + ages}-12-31",
+        )
+        return square if full else square.as_of(2000 + origins)
+
+    return make

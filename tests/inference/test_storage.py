@@ -1,0 +1,104 @@
+import json
+from pathlib import Path
+
+import h5netcdf
+import numpy as np
+import pytest
+import xarray as xr
+
+import runoff as ro
+from runoff import Estimate, models
+
+pytestmark = pytest.mark.filterwarnings("ignore::runoff.RunoffWarning")
+
+RELEASED = Path(__file__).parent / "saved"
+MODELS = [
+    models.Development(
+        line="commercial_auto", loss_ratio={1997: Estimate(0.8, 0.1)}, exclude_diagonals=[1990]
+    ),
+    models.LogT(window=4, factors={24: Estimate(1.3, 0.1)}, exclude_cells=[(1990, 24)]),
+    models.Trend(payment_breaks=[1993], future_trend=Estimate(0.03, 0.01)),
+    models.ChangingSettlementRate(loss_ratio=Estimate(0.7, 0.2)),
+    models.CorrelatedAccidentYear(basis="paid"),
+]
+
+
+@pytest.fixture
+def saved(sample_fit, tmp_path):
+    sample_fit("raa", "LogT").save(tmp_path / "fit.nc")
+    return tmp_path / "fit.nc"
+
+
+@pytest.mark.parametrize("model", MODELS, ids=lambda model: model.name)
+def test_a_loaded_fit_is_the_fit(quick_fit, tmp_path, model):
+    fit = quick_fit(ro.sample_triangle("commercial_auto"), model, draws=20)
+    fit.save(tmp_path / "fit.nc")
+    loaded = ro.load(tmp_path / "fit.nc")
+    for name in ("model", "triangle", "seed", "settings", "convergence", "versions"):
+        assert getattr(loaded, name) == getattr(fit, name)
+    assert loaded.groups.keys() == fit.groups.keys()
+    for name, group in fit.groups.items():
+        xr.testing.assert_equal(loaded.groups[name], group)
+    xr.testing.assert_identical(loaded.forecast(200, tail=1.02), fit.forecast(200, tail=1.02))
+
+
+@pytest.mark.parametrize("name", json.loads((RELEASED / "forecasts.json").read_text()))
+def test_a_file_of_a_released_format_forecasts_as_it_did(name):
+    """These files are never written again. A new format adds its own beside them."""
+    fit = ro.load(RELEASED / name)
+    expected = json.loads((RELEASED / "forecasts.json").read_text())[name]
+    quartiles = fit.forecast(20_000).reserve.sum("origin").quantile([0.25, 0.5, 0.75])
+    assert quartiles.values == pytest.approx(expected, rel=0.02)
+    assert set(fit.groups) == {
+        "posterior",
+        "sample_stats",
+        "log_likelihood",
+        "observed_data",
+        "constant_data",
+    }
+    assert fit.residuals().count() > 0
+
+
+@pytest.mark.parametrize("share", [0.001, 0.5, 0.999])
+def test_a_truncated_file_is_refused(saved, share):
+    saved.write_bytes(saved.read_bytes()[: int(share * saved.stat().st_size)])
+    with pytest.raises(ro.InputError, match="damaged or cut short"):
+        ro.load(saved)
+
+
+def test_a_changed_draw_is_caught_by_the_checksum(saved, sample_fit):
+    content, value = saved.read_bytes(), sample_fit("raa", "LogT").posterior.mu.values[0, 0, 0, 0]
+    saved.write_bytes(content.replace(value.tobytes(), np.float64(value + 1).tobytes()))
+    with pytest.raises(ro.InputError, match="damaged"):
+        ro.load(saved)
+
+
+def test_foreign_newer_and_missing_files_are_refused(saved, tmp_path):
+    xr.Dataset({"x": 1}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
+    (tmp_path / "text.nc").write_text("origin,age,paid")
+    with h5netcdf.File(saved, "r+") as file:
+        file.attrs["runoff_format"] = 99
+    reasons = {"other": "not a fit", "text": "not a fit", "fit": "format 99.*Upgrade", "none": "no file"}
+    for name, reason in reasons.items():
+        with pytest.raises(ro.InputError, match=reason):
+            ro.load(tmp_path / f"{name}.nc")
+
+
+def test_a_failed_write_leaves_the_old_file_and_no_litter(saved, sample_fit, monkeypatch):
+    def full_disk(self, path, **_):
+        Path(path).write_bytes(b"half")
+        raise OSError(28, "No space left on device")
+
+    before = saved.read_bytes()
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", full_disk)
+    with pytest.raises(ro.InputError, match="No space left"):
+        sample_fit("raa", "Trend").save(saved)
+    assert saved.read_bytes() == before
+    assert list(saved.parent.iterdir()) == [saved]
+
+
+def test_saving_never_replaces_another_kind_of_file(sample_fit, tmp_path):
+    (tmp_path / "auto.csv").write_text("origin,age,paid")
+    with pytest.raises(ro.InputError, match="left alone"):
+        sample_fit("raa", "LogT").save(tmp_path / "auto.csv")
+    assert (tmp_path / "auto.csv").read_text() == "origin,age,paid"
