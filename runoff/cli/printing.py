@@ -42,7 +42,7 @@ def table(frame: "pd.DataFrame", formats: Mapping[str, str] | None = None) -> st
     from runoff.data.display import printable
 
     formats = formats or {}
-    amount = amount_format(frame.drop(columns=[*formats], errors="ignore").abs().max(axis=None))
+    amount = amount_format(frame.drop(columns=[*formats], errors="ignore").abs().max().max())
     cells = frame.apply(
         lambda column: column.map(formats[column.name].format if column.name in formats else amount)
     ).where(frame.notna(), "-")

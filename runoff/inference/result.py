@@ -16,7 +16,7 @@ from runoff.data.periods import month_end, month_number
 from runoff.errors import ConvergenceWarning, InputError
 from runoff.inference import arviz_data, storage
 from runoff.inference.convergence import Convergence
-from runoff.inference.density import density
+from runoff.inference.density import NUMPY, density
 from runoff.inference.forecast import cautions, forecast
 from runoff.inference.one_year import one_year
 from runoff.models import Estimate, TriangleModel
@@ -151,16 +151,15 @@ class Fit:
                 f"This {self.model.name} has a flat prior, which cannot be drawn from. Use a proper one."
             )
         seed = self.seed if seed is None else seed
-        return self._add(
-            pm.sample_prior_predictive(draws, self.pymc_model, random_seed=seed), "prior", "prior_predictive"
-        )
+        sampled = pm.sample_prior_predictive(draws, self.pymc_model, random_seed=seed, compile_kwargs={"mode": NUMPY})
+        return self._add(sampled, "prior", "prior_predictive")
 
     def sample_posterior_predictive(self, *, seed: int | None = None) -> Any:
         """Add the group "posterior_predictive", replicas of the observed data, and return `idata`."""
         parameters = self.posterior[[rv.name for rv in self.pymc_model.free_RVs]]
         seed = self.seed if seed is None else seed
         sampled = pm.sample_posterior_predictive(
-            parameters, self.pymc_model, random_seed=seed, progressbar=False
+            parameters, self.pymc_model, random_seed=seed, progressbar=False, compile_kwargs={"mode": NUMPY}
         )
         return self._add(sampled, "posterior_predictive")
 

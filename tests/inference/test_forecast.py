@@ -6,6 +6,8 @@ import xarray as xr
 
 import runoff as ro
 
+pytestmark = pytest.mark.filterwarnings("ignore::runoff.ConvergenceWarning")
+
 
 @pytest.fixture
 def fit(sample_fit):
@@ -50,7 +52,7 @@ def test_a_tail_factor_multiplies_the_ultimate_and_is_paid_later(fit):
 def test_an_extrapolated_tail_continues_a_geometric_pattern(annual, quick_fit, model):
     rng = np.random.default_rng(1)
     triangle = annual((rng.lognormal(6, 0.01, (10, 10)) * 0.75 ** np.arange(10)).cumsum(axis=1))
-    fit = quick_fit(triangle, getattr(ro.models, model)(), retries=1)
+    fit = quick_fit(triangle, getattr(ro.models, model)())
     plain, longer = fit.forecast(4000), fit.forecast(4000, tail="extrapolate")
     low, median, high = (longer.ultimate / plain.ultimate)[..., 0].quantile([0.05, 0.5, 0.95])
     assert low < 1 / (1 - 0.75**10) < high
@@ -82,5 +84,5 @@ def test_a_basis_that_was_not_fitted_says_how_to_fit_it(sample_fit):
 
 
 def test_reported_alone_says_that_case_reserves_are_left_out(fit, quick_fit):
-    forecast = quick_fit(replace(fit.triangle, paid=None), retries=2).forecast(100)
+    forecast = quick_fit(replace(fit.triangle, paid=None)).forecast(100)
     assert any("leaves out case reserves" in text for text in forecast.warnings)

@@ -105,9 +105,9 @@ class Development(TriangleModel):
             grid.searchsorted(triangle.ages[ends]),
         )
         fine = triangle.origin_months < 12 or triangle.development_months < 12
-        knots, mean, covariance, weights = prior.design(
-            self._prior(book.bases), book.joint, (time[1:] + time[:-1]) / 2, time[1:], fine
-        )
+        industry, old = self._prior(book.bases), rows <= np.quantile(rows, 1 / 3)
+        freedom = prior.freedom(industry, time, first[old], last[old], increments[0, old])
+        knots, mean, covariance, weights = prior.design(industry, book.joint, time, fine, freedom)
         year = book.year(grid[1:]).clip(0, book.years - 1)
         data = {
             "observed": ("cell", increments.ravel()),
@@ -178,11 +178,13 @@ class Development(TriangleModel):
         change = pm.StudentT(
             "level_change", nu=4, mu=drift, sigma=sd, dims="origin", transform=RunningTotal()
         )
-        level = pm.Deterministic("level", pt.exp(data["log_exposure"] + change.cumsum()), dims="origin")
+        # The walk is on the losses in sight, which the data pin down whatever the tail beyond them may be.
+        hazard, year = p["hazard"] * data["time"], data["year_of"]
+        in_sight = 1 - pt.exp(-hazard.cumsum()).mean()
+        level = pm.Deterministic("level", pt.exp(data["log_exposure"] + change.cumsum()) / in_sight, dims="origin")
 
         calendar = {name: _autoregression(name, p) for name in prior.effects(joint)}
         speed, adequacy = pt.exp(calendar["speed"]), pt.exp(calendar.get("adequacy", 0))
-        hazard, year = p["hazard"] * data["time"], data["year_of"]
         row, start, end = data["row"], data["start"], data["end"]
         born, reached = year[:, 0], year[row, end - 1]
         if joint:

@@ -73,6 +73,7 @@ _JOINT = {
 # that set their pattern, as departures from the industry's, each with this standard deviation.
 _FINER = {0.03: 1.0, 0.1: 0.7, 0.35: 0.4, 0.75: 0.3, 1.25: 0.2}
 _LONGER = {12: 0.4, 16: 0.4, 22: 0.4, 30: 0.4, 45: 0.4}
+_USUAL_PACE = np.log(2.5)  # a book up to this much slower or faster than the industry gets no more freedom
 
 
 def curves(joint: bool) -> dict[str, Curve]:
@@ -97,13 +98,29 @@ def industry() -> dict[str, dict[str, dict[str, Any]]]:
     return json.loads((files(__package__) / "priors.json").read_text(encoding="utf-8"))
 
 
+def freedom(prior: dict[str, Any], time: Array, starts: Any, ends: Any, amounts: Array) -> float:
+    """How far a book's pace is beyond the industry's range, on a log scale: 0 for most.
+
+    It compares the mean time of the `amounts`, which emerged between those positions in `time`, with that of
+    the industry's pattern over the same steps.
+    """
+    knots = _SHARED["hazard"].knots
+    hazard = np.exp(np.interp((time[1:] + time[:-1]) / 2, knots, prior["mean"][: len(knots)]))
+    left = np.exp(-np.r_[0, (hazard * np.diff(time)).cumsum()])
+    if not amounts.any():
+        return 0.0
+    own, usual = (np.average(time[starts] + time[ends], weights=w) for w in (abs(amounts), left[starts] - left[ends]))
+    return max(0.0, abs(np.log(own / usual)) - _USUAL_PACE)
+
+
 def design(
-    prior: dict[str, Any], joint: bool, middles: Array, ends: Array, fine: bool
+    prior: dict[str, Any], joint: bool, time: Array, fine: bool, freedom: float
 ) -> tuple[list[str], Array, Array, Array]:
     """Names, mean and covariance of the knots' values, and the weights (curve, age, knot) that join them up.
 
-    `middles` and `ends` are the average age of the claims halfway through and at the end of each step.
+    `time` is the average age of the claims at the start, and then at the end of each step.
     """
+    middles, ends = (time[1:] + time[:-1]) / 2, time[1:]
     names, blocks, extras, sds = knot_names(joint), [], [], []
     for index, (name, curve) in enumerate(curves(joint).items()):
         at, knots = (ends if name == "case_ratio" else middles), curve.knots or (0,)
@@ -112,11 +129,16 @@ def design(
             continue
         added = (_FINER if fine else {}) | _LONGER
         every = np.array(sorted({*knots, *added}))
+        departures = {}
         for knot, sd in added.items():
             # Beyond the industry's knots the departures add up; between them, each is local.
             shape = every >= knot if knot > knots[-1] else every <= knot if knot < knots[0] else every == knot
-            if (weights := np.interp(at, every, shape)).any():
-                names.append(f"{name} {knot:g} departure")
+            departures[f"{knot:g}"] = np.interp(at, every, shape), sd
+        if name == "hazard" and freedom:
+            departures |= {"overall": (np.ones_like(at), freedom), "early": (np.exp(0.25 - at), freedom)}
+        for label, (weights, sd) in departures.items():
+            if weights.any():
+                names.append(f"{name} {label} departure")
                 extras.append(np.kron(np.eye(len(curves(joint)))[index], weights))
                 sds.append(sd)
     weights = np.column_stack([block_diag(*blocks), *extras]).reshape(len(blocks), len(ends), -1)
