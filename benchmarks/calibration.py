@@ -8,7 +8,6 @@ predicted, at the default settings. docs/calibration.md defines the measures.
 
 import argparse
 import warnings
-from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -101,17 +100,21 @@ def beside_meyers(results: pd.DataFrame, published: pd.DataFrame) -> pd.DataFram
     return gaps.abs().groupby([both["model"], both["basis"]]).quantile([0.5, 0.9]).unstack()
 
 
-def attempt(square: ro.Triangle) -> tuple[bool, str]:
-    """Whether a square has paid losses in three origins at the cut, and how the default model's run ends."""
+def attempt(square: ro.Triangle) -> dict[str, Any]:
+    """How the default model's run ends on a square that the backtest leaves out."""
     warnings.simplefilter("ignore")
     triangle = schedule_p.upper(square)
-    active = (np.nan_to_num(triangle.paid) != 0).any(axis=1).sum() >= 3
+    row = {"paid in three origins": (np.nan_to_num(triangle.paid) != 0).any(axis=1).sum() >= 3, "squares": 1}
     try:
         fit = ro.fit(triangle, seed=1, progress=False)
-        finite = np.isfinite(fit.forecast().reserve).all()
+        total = fit.forecast().ultimate.sum("origin", skipna=False).to_numpy().ravel()
     except ro.InputError:
-        return active, "refused"
-    return active, "NOT FINITE" if not finite else "forecast" if fit.converged else "forecast, not converged"
+        return row | {"refused": 1}
+    row |= {"finite": np.isfinite(total).all(), "not_converged": not fit.converged}
+    if square.ages[-1] == triangle.ages[-1] and not np.isnan(outcome := square.paid[:, -1].sum()):
+        percentile = score(total, outcome, np.random.default_rng(1))["percentile"]
+        row |= {"with_outcome": 1, "in_90": 5 <= percentile <= 95, "above_99": percentile > 99}
+    return row
 
 
 def main() -> None:
@@ -138,8 +141,8 @@ def main() -> None:
 
     with schedule_p.pool() as pool:
         if arguments.left_out:
-            ends = Counter(track(pool.map(attempt, [squares[key] for key in keys]), total=len(keys)))
-            print(pd.Series(ends).rename_axis(["paid in 3 origins", "end"]).sort_index().to_string())
+            ends = pd.DataFrame(track(pool.map(attempt, [squares[key] for key in keys]), total=len(keys)))
+            print(ends.astype(float).groupby("paid in three origins").sum().astype(int).to_string())
             return
         jobs = [
             (name, key, squares[key]) for name in dict.fromkeys(["mack", *arguments.models]) for key in keys

@@ -151,15 +151,18 @@ class Fit:
                 f"This {self.model.name} has a flat prior, which cannot be drawn from. Use a proper one."
             )
         seed = self.seed if seed is None else seed
-        sampled = pm.sample_prior_predictive(draws, self.pymc_model, random_seed=seed, compile_kwargs={"mode": NUMPY})
+        sampled = pm.sample_prior_predictive(
+            draws, self.pymc_model, random_seed=seed, compile_kwargs={"mode": NUMPY}
+        )
         return self._add(sampled, "prior", "prior_predictive")
 
     def sample_posterior_predictive(self, *, seed: int | None = None) -> Any:
         """Add the group "posterior_predictive", replicas of the observed data, and return `idata`."""
         parameters = self.posterior[[rv.name for rv in self.pymc_model.free_RVs]]
+        known = arviz_data.container({"posterior": parameters, "constant_data": self.groups["constant_data"]})
         seed = self.seed if seed is None else seed
         sampled = pm.sample_posterior_predictive(
-            parameters, self.pymc_model, random_seed=seed, progressbar=False, compile_kwargs={"mode": NUMPY}
+            known, self.pymc_model, random_seed=seed, progressbar=False, compile_kwargs={"mode": NUMPY}
         )
         return self._add(sampled, "posterior_predictive")
 

@@ -21,7 +21,8 @@ _LOW_RANK: dict[str, Any] = {"mass_matrix_eigval_cutoff": 2.0} | (
     if "adaptation" in inspect.signature(nutpie.sample).parameters
     else {"low_rank_modified_mass_matrix": True}
 )
-_EFFORTS = ((1, 0.85), (2, 0.95), (4, 0.99))  # for each attempt: how many times as long; target acceptance
+# For each attempt: how many times as long it is, its target acceptance, and its deepest tree.
+_EFFORTS = ((1, 0.85, 7), (2, 0.95, 8), (4, 0.99, 9))
 MOST_RETRIES = len(_EFFORTS) - 1
 _STATISTICS = {
     "diverging": "diverging",
@@ -51,7 +52,7 @@ def sample(
     """
     if progress is None:
         progress = sys.stderr.isatty() or in_notebook()
-    for attempt, (length, target) in enumerate(_EFFORTS[: retries + 1]):
+    for attempt, (length, target, depth) in enumerate(_EFFORTS[: retries + 1]):
         points, statistics = run(
             density,
             inputs,
@@ -60,6 +61,7 @@ def sample(
             tune=tune * length,
             chains=chains,
             target_accept=target,
+            maxdepth=depth,
             progress_bar=progress,
         )
         posterior = density.posterior(points[:, ::length], inputs)

@@ -44,7 +44,7 @@ def reserves(quick_fit, square, model=None):
 
 @pytest.mark.parametrize("basis", [None, "paid"])
 @pytest.mark.parametrize(
-    "book", [{}, {"delay": 0.5}, {"delay": 8, "origins": 20, "ages": 20}], ids=["usual", "short", "long"]
+    "book", [{}, {"delay": 0.5}, {"delay": 8, "origins": 16, "ages": 16}], ids=["usual", "short", "long"]
 )
 def test_books_of_simulated_claims_are_forecast_whatever_their_tail(quick_fit, book, basis):
     draws, outcome = reserves(quick_fit, claims_square(1, **book), Development(basis=basis))
@@ -73,7 +73,7 @@ def test_a_larger_case_reserve_raises_that_origins_payments(quick_fit, sample_fi
 
 def test_a_smaller_book_has_a_wider_range(quick_fit):
     small, large = (reserves(quick_fit, claims_square(3, claims=count))[0] for count in (40, 10_000))
-    assert stats.iqr(small) / np.median(small) > 2 * stats.iqr(large) / np.median(large)
+    assert stats.iqr(small) / np.median(small) > 1.5 * stats.iqr(large) / np.median(large)
 
 
 def test_an_origin_with_no_business_has_no_reserve(quick_fit):

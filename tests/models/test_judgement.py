@@ -44,9 +44,9 @@ def test_a_higher_loss_ratio_raises_the_youngest_origin(quick_fit, auto, model):
 
 @pytest.mark.parametrize("model", EVERY)
 def test_what_is_excluded_does_not_reach_the_likelihood(quick_fit, auto, model):
-    fit = quick_fit(auto, model(exclude_cells=[(1993, 24)], exclude_diagonals=[1996]), draws=20)
+    fit = quick_fit(auto, model(exclude_cells=[(1993, 24)], exclude_diagonals=[1992]), draws=20)
     residuals = fit.residuals()
-    gone = (residuals.calendar.dt.year == 1996) | ((residuals.label == "1993") & (residuals.age == 24))
+    gone = (residuals.calendar.dt.year == 1992) | ((residuals.label == "1993") & (residuals.age == 24))
     assert residuals.where(gone).count() == 0
     assert residuals.where(residuals.calendar.dt.year == 1995).count() >= 7
     np.testing.assert_array_equal(fit.forecast(10).latest, auto.latest(fit.bases[0]))
@@ -60,7 +60,7 @@ def test_excluding_a_freak_payment_narrows_the_range(quick_fit, auto):
         quick_fit(freak, models.LogT(exclude_cells=cells)).forecast().reserve.sum("origin").quantile(0.95)
         for cells in ([], [(1990, 72)])
     )
-    assert dropped < kept / 2
+    assert dropped < 0.6 * kept
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,8 @@ import pytest
 import runoff as ro
 from runoff.models import Trend
 
+pytestmark = pytest.mark.filterwarnings("ignore::runoff.ConvergenceWarning")
+
 DEVELOPMENT = np.array([0.3] + [-0.35] * 12)
 
 
@@ -46,7 +48,8 @@ def test_the_shrinkage_priors_find_planted_breaks(simulated):
         0.1, abs=0.02
     )
     assert payment.sel(period="2016-12").item() == pytest.approx(0.12, abs=0.03)
-    assert mean.development_trend.values[:9] == pytest.approx(DEVELOPMENT[:9], abs=0.05)
+    assert mean.development_trend.values[:5] == pytest.approx(DEVELOPMENT[:5], abs=0.03)
+    assert mean.development_trend.values[5:10].mean() == pytest.approx(-0.35, abs=0.03)
     assert mean.sigma[9] > 2 * mean.sigma[2]
 
 

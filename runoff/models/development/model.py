@@ -181,9 +181,11 @@ class Development(TriangleModel):
         # The walk is on the losses in sight, which the data pin down whatever the tail beyond them may be.
         hazard, year = p["hazard"] * data["time"], data["year_of"]
         in_sight = 1 - pt.exp(-hazard.cumsum()).mean()
-        level = pm.Deterministic("level", pt.exp(data["log_exposure"] + change.cumsum()) / in_sight, dims="origin")
+        level = pm.Deterministic(
+            "level", pt.exp(data["log_exposure"] + change.cumsum()) / in_sight, dims="origin"
+        )
 
-        calendar = {name: _autoregression(name, p) for name in prior.effects(joint)}
+        calendar = {name: _autoregression(name, p[f"{name}_sd"]) for name in prior.effects(joint)}
         speed, adequacy = pt.exp(calendar["speed"]), pt.exp(calendar.get("adequacy", 0))
         row, start, end = data["row"], data["start"], data["end"]
         born, reached = year[:, 0], year[row, end - 1]
@@ -230,12 +232,16 @@ class Development(TriangleModel):
         return simulate(Book(triangle, self.bases(triangle)), draws, future, rng, self.bound)
 
 
-def _autoregression(name: str, p: Mapping[str, Any]) -> Any:
-    """A stationary series by year: each value is the last one times its memory, plus news."""
-    memory, news = p[f"{name}_memory"], pm.Normal(f"{name}_news", dims="year")
-    news = pt.concatenate([news[:1] / pt.sqrt(1 - memory**2), news[1:]])
-    decay = pt.exp(pt.log(memory) * pt.arange(news.size))
-    return pm.Deterministic(name, p[f"{name}_sd"] * decay * (news / decay).cumsum(), dims="year")
+def _autoregression(name: str, sd: Any) -> Any:
+    """A stationary series by year, in which each value is the last one times its memory, plus news.
+
+    The effect is the series less its average over the years seen, since the curves already hold that average.
+    """
+    memory, news = prior.MEMORY[name], pm.Normal(f"{name}_news", dims="year")
+    news = pt.concatenate([news[:1] / np.sqrt(1 - memory**2), news[1:]])
+    decay = memory ** pt.arange(news.size)
+    series = sd * decay * (news / decay).cumsum()
+    return pm.Deterministic(name, series - pm.Deterministic(f"{name}_average", series.mean()), dims="year")
 
 
 def _pattern(data: Mapping[str, Any], p: Mapping[str, Any], level: Any, end: Position) -> Any:

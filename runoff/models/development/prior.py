@@ -46,9 +46,7 @@ _SHARED = {
     "volume_sd": Curve((), inf, -2.1, 0.6),
     "volume_trend": Curve((), None, 0.04, 0.06),
     "speed_sd": Curve((), 0.25, -0.4, 0.4),
-    "speed_memory": Curve((), 1, 2.2, 0.5),
     "shock_sd": Curve((), 0.15, -0.9, 0.3),
-    "shock_memory": Curve((), 1, 1.4, 0.5),
 }
 _SINGLE = {
     "credibility": Curve((1, 3, 7), 1, -0.5, 0.7),
@@ -56,7 +54,6 @@ _SINGLE = {
     "drift": Curve((1, 3, 7), None, 0.1, 0.3),
     "claim_size": Curve((), inf, -6.5, 1.6),
     "mix_sd": Curve((), 0.25, -0.8, 0.4),
-    "mix_memory": Curve((), 1, 2.2, 0.5),
 }
 _JOINT = {
     "case_ratio": Curve((0.5, 1.5, 2.5, 3.5, 5, 7, 9.5), inf, -0.1, 0.4),
@@ -66,8 +63,10 @@ _JOINT = {
     "reported_skew": Curve((1, 7), None, 0.5, 0.2),
     "correlation": Curve((0.25, 1, 7), 0.9, 0.9, 0.3),
     "adequacy_sd": Curve((), 0.25, -0.5, 0.4),
-    "adequacy_memory": Curve((), 1, 2.2, 0.5),
 }
+
+MEMORY = {"speed": 0.9, "adequacy": 0.9, "mix": 0.87, "shock": 0.82}
+"""How much of each effect lasts into the next year. Ten diagonals say too little to estimate it by company."""
 
 # The industry data is annual and ten years long. Finer or longer triangles get more knots for the two curves
 # that set their pattern, as departures from the industry's, each with this standard deviation.
@@ -82,7 +81,7 @@ def curves(joint: bool) -> dict[str, Curve]:
 
 
 def effects(joint: bool) -> tuple[str, ...]:
-    """What moves from year to year. Each is an autoregression, with an "sd" and a "memory"."""
+    """What moves from year to year. Each is an autoregression."""
     return ("speed", "shock", "adequacy") if joint else ("speed", "shock", "mix")
 
 
@@ -109,7 +108,9 @@ def freedom(prior: dict[str, Any], time: Array, starts: Any, ends: Any, amounts:
     left = np.exp(-np.r_[0, (hazard * np.diff(time)).cumsum()])
     if not amounts.any():
         return 0.0
-    own, usual = (np.average(time[starts] + time[ends], weights=w) for w in (abs(amounts), left[starts] - left[ends]))
+    own, usual = (
+        np.average(time[starts] + time[ends], weights=w) for w in (abs(amounts), left[starts] - left[ends])
+    )
     return max(0.0, abs(np.log(own / usual)) - _USUAL_PACE)
 
 

@@ -14,7 +14,7 @@ def simulate(book: Book, draws: Draws, future: Future, rng: np.random.Generator,
     """Cumulative losses of (draw, origin, calendar). The same seed gives both bases the same paths."""
     size, grid, limit = len(draws["level"]), book.grid, ndtri(bound)
     curves = {name: np.ascontiguousarray(draws[name].T) for name in prior.curves(book.joint)}
-    years = -(-len(future.dates) * book.triangle.development_months // 12)
+    years = book.year(grid[-1:]).max() + 1 - book.years
     speed, shock = np.exp(_continued("speed", draws, years, rng)), _continued("shock", draws, years, rng)
     adequacy = np.exp(_continued("adequacy", draws, years, rng)) if book.joint else np.ones_like(speed)
     hazard = curves["hazard"] * np.diff(book.claim_years)[:, None]
@@ -58,7 +58,8 @@ def simulate(book: Book, draws: Draws, future: Future, rng: np.random.Generator,
 
 def _continued(name: str, draws: Draws, years: int, rng: np.random.Generator) -> Array:
     """A calendar effect of (year, draw): the fitted years, and then `years` more."""
-    series = list(draws[name].T)
+    average = draws[f"{name}_average"]
+    series = list(draws[name].T + average)
     for _ in range(years):
-        series.append(rng.normal(draws[f"{name}_memory"] * series[-1], draws[f"{name}_sd"]))
-    return np.array(series)
+        series.append(rng.normal(prior.MEMORY[name] * series[-1], draws[f"{name}_sd"]))
+    return np.array(series) - average
