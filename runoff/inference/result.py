@@ -158,11 +158,13 @@ class Fit:
 
     def sample_posterior_predictive(self, *, seed: int | None = None) -> Any:
         """Add the group "posterior_predictive", replicas of the observed data, and return `idata`."""
-        parameters = self.posterior[[rv.name for rv in self.pymc_model.free_RVs]]
-        known = arviz_data.container({"posterior": parameters, "constant_data": self.groups["constant_data"]})
+        model, inputs = self.pymc_model, self.groups["constant_data"]
+        data = inputs.map(lambda array: array.astype(model[array.name].dtype))  # PyMC narrows the integers
+        parameters = self.posterior[[rv.name for rv in model.free_RVs]]
+        known = arviz_data.container({"posterior": parameters, "constant_data": data})
         seed = self.seed if seed is None else seed
         sampled = pm.sample_posterior_predictive(
-            known, self.pymc_model, random_seed=seed, progressbar=False, compile_kwargs={"mode": NUMPY}
+            known, model, random_seed=seed, progressbar=False, compile_kwargs={"mode": NUMPY}
         )
         return self._add(sampled, "posterior_predictive")
 

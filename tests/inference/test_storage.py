@@ -47,7 +47,7 @@ def test_a_file_of_a_released_format_forecasts_as_it_did(name):
     """These files are never written again. A new format adds its own beside them."""
     fit = ro.load(RELEASED / name)
     expected = json.loads((RELEASED / "forecasts.json").read_text())[name]
-    quartiles = fit.forecast(20_000).reserve.sum("origin").quantile([0.25, 0.5, 0.75])
+    quartiles = fit.forecast(100_000).reserve.sum("origin").quantile([0.25, 0.5, 0.75])
     assert quartiles.values == pytest.approx(expected, rel=0.02)
     assert set(fit.groups) == {
         "posterior",
