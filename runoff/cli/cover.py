@@ -8,8 +8,8 @@ import typer
 
 from runoff.cli.modelling import Recipe, fits_models
 from runoff.cli.printing import AsJson, amount_format, collecting, show, table
-from runoff.cli.reading import Source, reads_triangles
 from runoff.cli.ranges import checked_terms, range_records
+from runoff.cli.reading import Source, reads_triangles
 from runoff.errors import InputError
 
 if TYPE_CHECKING:

@@ -209,7 +209,7 @@ _DOUBLES = types.CPointer(types.double)
 @cfunc(types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr), cache=True)
 def log_density(size: int, point: Any, gradient: Any, value: Any, address: Any) -> int:
     """`run` as nutpie calls it. It reads 0 as success, and a positive code as a point to step back from."""
-    words = _words(address)  # type: ignore[call-arg]
+    words: Any = _words(address)  # type: ignore[call-arg]
     head = carray(words, 6)
     slope = carray(gradient, size)
     length = uint64(6) + uint64(6) * head[0] + head[1] + head[2] + head[3]

@@ -79,7 +79,7 @@ def test_the_numpy_simulation_is_pymcs_predictive(quick_fit, model):
         {name: np.concatenate(a.values) for name, a in fit.posterior.items()},
         list(observed.cell.values),
     )
-    # The default model replicates reported increments given the paid ones seen, so only paid compare directly.
+    # The default model replicates reported increments given the paid; they have a test of their own.
     for basis in fit.bases[: 1 if model.joint else 2]:
         before, actual = (triangle.values(basis)[rows, last - rows] for last in (8, 9))
         ages = triangle.ages[9 - rows]

@@ -66,7 +66,7 @@ _JOINT = {
 }
 
 MEMORY = {"speed": 0.9, "adequacy": 0.9, "mix": 0.87, "shock": 0.82}
-"""How much of each effect lasts into the next year. Ten diagonals say too little to estimate it by company."""
+"""How much of each effect lasts into the next year. Ten diagonals say too little to estimate it."""
 
 # The industry data is annual and ten years long. Finer or longer triangles get more knots for the two curves
 # that set their pattern, as departures from the industry's, each with this standard deviation.

@@ -14,7 +14,7 @@ def simulate(book: Book, draws: Draws, future: Future, rng: np.random.Generator,
     """Cumulative losses of (draw, origin, calendar). The same seed gives both bases the same paths."""
     size, grid, limit = len(draws["level"]), book.grid, ndtri(bound)
     curves = {name: np.ascontiguousarray(draws[name].T) for name in prior.curves(book.joint)}
-    years = book.year(grid[-1:]).max() + 1 - book.years
+    years = int(book.year(grid[-1:]).max()) + 1 - book.years
     speed, shock = np.exp(_continued("speed", draws, years, rng)), _continued("shock", draws, years, rng)
     adequacy = np.exp(_continued("adequacy", draws, years, rng)) if book.joint else np.ones_like(speed)
     hazard = curves["hazard"] * np.diff(book.claim_years)[:, None]
