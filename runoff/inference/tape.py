@@ -57,6 +57,11 @@ def record(
 
 def _perform(node: Any, inputs: Sequence[Any]) -> list[Any]:
     outputs: list[list[Any]] = [[None] for _ in node.outputs]
+    if type(node.op).__name__ == "Elemwise" and node.outputs[0].dtype.startswith("float"):
+        # NumPy takes the log of an 8-bit integer in half precision.
+        inputs = [
+            x.astype(node.outputs[0].dtype) if x.dtype == np.int8 else x for x in map(np.asarray, inputs)
+        ]
     node.op.perform(node, list(inputs), outputs)
     return [output[0] for output in outputs]
 

@@ -181,7 +181,7 @@ def _logp(value: Any, median: Any, sigma: Any, zero: Any, negative: Any, shift: 
     return pt.log(chance) + pt.neq(value, 0) * (normal_logp(z) - pt.log(sigma) - size)
 
 
-def _logcdf(value: Any, median: Any, sigma: Any, zero: Any, negative: Any, shift: Any) -> Any:
+def _logcdf(value: Any, median: Any, sigma: Any, zero: Any, negative: Any, shift: Any, **_: Any) -> Any:
     z = _score(value, median, sigma, shift)[1]
     above_zero = negative + zero + (value > 0) * (1 - zero - negative) * normal_cdf(z)
     return pt.log(pt.switch(value < 0, negative * normal_cdf(-z), above_zero))

@@ -33,7 +33,7 @@ def assert_matches_pymc(model, triangle):
     point, program = np.concatenate([np.ravel(part) for part in parts]), graph.program(inputs)
     gradient, unused = np.empty_like(point), np.empty_like(point)
     logp = pytensor.function(reference.value_vars, reference.logp(), mode=NUMPY)
-    assert machine.run(program, point, gradient) == pytest.approx(logp(*parts), rel=1e-8)
+    assert machine.run(program, point, gradient) == pytest.approx(float(logp(*parts)), rel=1e-8)
     slopes = [
         (machine.run(program, point + h, unused) - machine.run(program, point - h, unused)) / 2e-6
         for h in 1e-6 * np.eye(len(point))

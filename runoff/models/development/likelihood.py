@@ -32,7 +32,7 @@ def _logp(value: Any, still: Any, median: Any, scale: Any, tail: Any, skew: Any,
 
 
 def _logcdf(
-    value: Any, still: Any, median: Any, scale: Any, tail: Any, skew: Any, mu: Any, sigma: Any
+    value: Any, still: Any, median: Any, scale: Any, tail: Any, skew: Any, mu: Any, sigma: Any, **_: Any
 ) -> Any:
     below = normal_cdf((score(pt, (value - median) / scale, tail, skew)[0] - mu) / sigma)
     return pt.log((1 - still) * below + still * (value >= 0))
