@@ -59,6 +59,12 @@ def forecast(fit: "Fit", draws: int, seed: int, basis: Basis | None, tail: Any, 
         },
         {"model": fit.model.name, "basis": basis, "seed": seed, "warnings": _warnings(fit, basis, tail)},
     )
+    total = development.sum(axis=-1)
+    if total.mean() > np.quantile(total, 0.95) > np.median(total):
+        result.attrs["warnings"].append(
+            "The mean lies above the 95th percentile, so it rests on a few extreme draws. Rely on the "
+            "percentiles, exclude freak cells, or try another model."
+        )
     if "paid" in triangle.bases:
         result["paid"] = ("origin", paid)
     if basis == "paid":

@@ -86,3 +86,9 @@ def test_a_basis_that_was_not_fitted_says_how_to_fit_it(sample_fit):
 def test_reported_alone_says_that_case_reserves_are_left_out(fit, quick_fit):
     forecast = quick_fit(replace(fit.triangle, paid=None)).forecast(100)
     assert any("leaves out case reserves" in text for text in forecast.warnings)
+
+
+def test_a_mean_that_rests_on_a_few_draws_says_so(annual, quick_fit, fit):
+    wild = annual(np.array([[1, 900], [50, 60], [1, 2], [10, 10]]))
+    assert any("extreme draws" in text for text in quick_fit(wild, ro.models.LogT()).forecast().warnings)
+    assert not any("extreme draws" in text for text in fit.forecast().warnings)
