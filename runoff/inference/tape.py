@@ -43,7 +43,7 @@ def record(
     values |= {variable: tape.new(np.shape(array)) for variable, array in point.items()}
     with np.errstate(all="ignore"):
         for node in nodes:
-            inputs = [values.get(v, getattr(v, "data", None)) for v in node.inputs]
+            inputs = [values[v] if v in values else v.data for v in node.inputs]  # noqa: SIM401
             varies = any(isinstance(x, Slots) for x in inputs)
             values.update(
                 zip(

@@ -8,9 +8,8 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 _TYPICAL = 0.1  # the volume at which a noise parameter is the coefficient of variation
-_SATURATION = (
-    3.0  # in ultimates: errors stop growing with the volume, or one extreme draw would feed the next
-)
+# In ultimates. Errors stop growing with the volume here, or one extreme draw would feed the next.
+_SATURATION = 3.0
 _TINY = 1e-9
 
 

@@ -103,11 +103,11 @@ def freedom(prior: dict[str, Any], time: Array, starts: Any, ends: Any, amounts:
     It compares the mean time of the `amounts`, which emerged between those positions in `time`, with that of
     the industry's pattern over the same steps.
     """
+    if not amounts.any():
+        return 0.0
     knots = _SHARED["hazard"].knots
     hazard = np.exp(np.interp((time[1:] + time[:-1]) / 2, knots, prior["mean"][: len(knots)]))
     left = np.exp(-np.r_[0, (hazard * np.diff(time)).cumsum()])
-    if not amounts.any():
-        return 0.0
     own, usual = (
         np.average(time[starts] + time[ends], weights=w) for w in (abs(amounts), left[starts] - left[ends])
     )
